@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.io import limits
-from qiskit_rsd.io.terms import TermSum, parse_coefficient
+from qiskit_rsd.io.terms import TermSum, accounting_doubt, parse_coefficient
 from qiskit_rsd.io.text import FieldError, Text, quote
 
 _SIZE_KEYS = {"num_modes": True, "num_spin_orbitals": True, "num_qubits": False}
@@ -104,6 +104,8 @@ def _coefficient(value: Any) -> complex:
     if isinstance(value, dict) and value.keys() == {"real", "imag"}:
         value = [value["real"], value["imag"]]
     if isinstance(value, str):
+        if doubt := accounting_doubt(value):
+            raise FieldError(doubt)
         return parse_coefficient(value)
     if isinstance(value, list) and [type(part) for part in value] == [_Number, _Number]:
         return parse_coefficient(value[0]) + 1j * parse_coefficient(value[1])

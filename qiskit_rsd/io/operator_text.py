@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.io.terms import TermSum, parse_coefficient
+from qiskit_rsd.io.terms import TermSum, accounting_doubt, parse_coefficient
 from qiskit_rsd.io.text import FieldError, Text, quote
 
 _TITLES = {"FermionOperator:": True, "Fermionic Operator": True, "QubitOperator:": False}
@@ -16,18 +16,38 @@ _BRACKETED_TERM = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
 _FACTOR = r"(?:[-+]_\d+|(?:[IXYZ]_?\d+)+|[IXYZ]+)"
 _LABEL = re.compile(rf"(?<![\w.]){_FACTOR}(?:\s+{_FACTOR})*(?![\w.])", re.IGNORECASE)
 _PUNCTUATION = " \t,;:*\"'"
+_COLUMN_BREAK = re.compile(r"[,;:\t]|\"\"|''")
+_TAB_AT_AN_END = re.compile(r"^ *\t|\t *(?:#[A-Z].*)?$", re.MULTILINE)  # Or before #N/A.
+_EMPTY_COLUMN = (
+    "the coefficient column is empty; give every term a coefficient, or remove the separator to "
+    "count each term once"
+)
 
 
 def parse_operator_text(text: Text) -> FermionicOp | SparsePauliOp:
     """Parse a fermionic or qubit operator."""
     parser = _Parser()
     number = 1
+    tabbed = _lines_with_an_outer_tab(text)
     try:
-        for number, line in text.lines(comments="#"):  # noqa: B007 (the handler reads it)
-            parser.read(line)
-        return parser.finish()
+        for number, line in text.lines(comments="#"):
+            parser.read(number, line, outer_tab=number in tabbed)
+        operator = parser.finish()
     except FieldError as error:
         raise text.error(number, str(error)) from None
+    if doubt := parser.signs.doubt():
+        raise text.error(*doubt)
+    return operator
+
+
+def _lines_with_an_outer_tab(text: Text) -> set[int]:
+    """Find what trimming hides: the empty first or last column of a tab-separated file."""
+    numbers, number, position = set(), 1, 0
+    for tab in _TAB_AT_AN_END.finditer(text.content):
+        number += text.content.count("\n", position, tab.start())
+        position = tab.start()
+        numbers.add(number)
+    return numbers
 
 
 def format_operator_text(terms: list[tuple[str, complex]]) -> str:
@@ -36,20 +56,53 @@ def format_operator_text(terms: list[tuple[str, complex]]) -> str:
     return "# Qubit 0 is the rightmost letter.\n" + "".join(lines)
 
 
+class _Signs:
+    """Tells the parentheses of a formula from those that a spreadsheet writes for a minus."""
+
+    def __init__(self) -> None:
+        self._first_doubt: tuple[int, str] | None = None
+        self._has_minus = self._has_bare_number = False
+        self._only_formulas = True
+
+    def see(self, number: int, coefficient: str, *, in_column: bool, in_formula: bool) -> None:
+        if doubt := accounting_doubt(coefficient):
+            if in_column:
+                raise FieldError(doubt)
+            self._first_doubt = self._first_doubt or (number, doubt)
+            self._only_formulas &= in_formula
+        else:
+            self._has_minus |= coefficient.lstrip("+( ").startswith("-")
+            self._has_bare_number |= coefficient.lstrip("+ ")[:1].isdigit()
+
+    def doubt(self) -> tuple[int, str] | None:
+        """Give the line and the message, unless the rest of the file settles the matter."""
+        if self._has_minus or (self._only_formulas and not self._has_bare_number):
+            return None
+        return self._first_doubt
+
+
 class _Parser:
     def __init__(self) -> None:
+        self.signs = _Signs()
         self._sum = TermSum()
         self._promised_terms: int | None = None
         self._open_sign = ""
         self._is_table = False
         self._has_coefficients: bool | None = None
 
-    def read(self, line: str) -> None:
+    def read(self, number: int, line: str, *, outer_tab: bool) -> None:
         if not line.strip(_PUNCTUATION) or (not self._sum.count and self._read_header(line)):
             return
-        terms = self._bracketed_terms(line) if "[" in line else [self._plain_term(line)]
+        bracketed = "[" in line
+        in_column = self._is_table or bool(_COLUMN_BREAK.search(_LABEL.sub("", line)))
+        terms = self._bracketed_terms(line) if bracketed else [self._plain_term(line)]
         for label, coefficient in terms:
+            self.signs.see(
+                number, coefficient, in_column=in_column, in_formula=bracketed or "*" in line
+            )
             if not coefficient.strip("+- "):
+                if in_column or (outer_tab and not coefficient):
+                    raise FieldError(_EMPTY_COLUMN)
                 coefficient += "1"
             self._sum.add(label, parse_coefficient(coefficient))
 
@@ -108,10 +161,7 @@ class _Parser:
         coefficient = before or after
         has_coefficient = bool(coefficient.strip("+-"))
         if self._has_coefficients not in (None, has_coefficient) or after in ("+", "-"):
-            raise FieldError(f"give every term a coefficient, or none; found {quote(line)}")
-        if self._is_table and re.fullmatch(r"\([\d.]+\)", coefficient):
-            raise FieldError(
-                f"{quote(coefficient)} may be a spreadsheet's negative; write a sign instead"
-            )
+            cause = "" if has_coefficient else ", whose coefficient is empty"
+            raise FieldError(f"give every term a coefficient, or none; found {quote(line)}{cause}")
         self._has_coefficients = has_coefficient
         return label[0], coefficient

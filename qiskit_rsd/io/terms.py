@@ -19,6 +19,18 @@ _PAULI_STRING = re.compile(r"[IXYZ]+")
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|complex|int)\d+(?=\()")
 # A sign opens the imaginary part unless it belongs to an exponent.
 _IMAGINARY_SIGN = re.compile(r"(?<=[\d.]) ?(?=[-+])")
+_PARENTHESISED = re.compile(r"\(\s*([\d.]+(?:[ed][-+]?\d+)?)\s*\)", re.IGNORECASE)
+
+
+def accounting_doubt(field: str) -> str | None:
+    """Word the ambiguity of a number such as ``(1.25)``, or return None for any other field."""
+    number = _PARENTHESISED.fullmatch(field.strip())
+    if not number:
+        return None
+    return (
+        f"{quote(field)} is ambiguous: it may be a spreadsheet's negative, -{number[1]}; "
+        f"write -{number[1]} or {number[1]}, without parentheses"
+    )
 
 
 def parse_coefficient(field: str) -> complex:

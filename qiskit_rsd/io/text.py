@@ -2,9 +2,11 @@
 
 import codecs
 import gzip
+import inspect
 import io
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -83,6 +85,13 @@ class Text:
         """Return the error for a fault in one line or, with ``None``, in the whole file."""
         place = self.name if line is None else f"{self.name}, line {line}"
         return ValueError(f"{place}: {message}")
+
+    def warn(self, message: str) -> None:
+        """Warn about the file, from the line of the program that asked to read it."""
+        level, frame = 1, inspect.currentframe()
+        while frame and frame.f_globals.get("__package__") == __package__:
+            level, frame = level + 1, frame.f_back
+        warnings.warn(f"{self.name} {message}", stacklevel=level)
 
     def real(self, line: int, field: str, role: str) -> float:
         """Parse a finite real number on a line."""

@@ -158,3 +158,47 @@ def test_written_qubit_operators_read_back_exactly(save, terms, write):
 def test_natures_printed_form_reads_back_exactly(save, terms):
     operator = read(save(str(FermionicOp(terms, num_spin_orbitals=12))))
     assert (dict(operator), operator.num_spin_orbitals) == (terms, 12)
+
+
+@pytest.mark.parametrize("label", ["+_0 -_1", "XZ", '"X0 Z1"'])
+@pytest.mark.parametrize(
+    "row",
+    ["{},", "{};", ",{}", "{}\t", "\t{}", "{}:", '{},""', "{},,", "{},#N/A", "{}\t#REF!", "-,{}"],
+)
+def test_an_empty_coefficient_column_is_refused(save, label, row):
+    with pytest.raises(ValueError, match="line 2: the coefficient column is empty"):
+        read(save(f"# terms\n{row.format(label)}\n{row.format(label)}\n"))
+
+
+@pytest.mark.parametrize("number", ["(1.25)", "( 1.25 )", "(1.25E+00)"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "+_0 -_0,N",
+        "N;XX\n-1;ZZ",
+        "XX\tN",
+        '"XX","N"',
+        "N XX",
+        "XX N\nZZ 0.5",
+        "N\t[0^ 0]",
+        "N [0^ 0] +\n0.5 [1^ 1]",
+        '[["XX", "N"]]',
+    ],
+)
+def test_a_spreadsheets_negative_is_refused(save, text, number):
+    with pytest.raises(ValueError, match=r"line 1: .* ambiguous: .* negative, -1\.25"):
+        read(save(text.replace("N", number)))
+
+
+@pytest.mark.parametrize(
+    ("text", "second"),
+    [
+        ("(1.25) [Z0]\n+ (0.5) [X0]", 0.5),
+        ("(1.25) * Z\n(0.5) * X", 0.5),
+        ("(1.25) Z\n(-0.5) X", -0.5),
+        ("Z,(1.25+0j)\nX,(-0.5)", -0.5),
+        ("Z,np.float64(1.25),\n\tX,0.5\t", 0.5),
+    ],
+)
+def test_a_formulas_parentheses_are_no_minus(save, text, second):
+    assert read(save(text)) == SparsePauliOp(["Z", "X"], [1.25, second])
