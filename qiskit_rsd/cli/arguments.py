@@ -56,6 +56,20 @@ def _add_molecule_options(parser: argparse.ArgumentParser) -> None:
         metavar="E,O",
         help="keep E electrons in O spatial orbitals of an XYZ file or FCIDUMP",
     )
+    add(
+        "--orbital-order",
+        type=str.lower,
+        choices=("file", "energy"),
+        default="file",
+        help="keep an FCIDUMP's order of orbitals (default), or sort by energy, occupied first",
+    )
+    add(
+        "--integral-symmetry",
+        type=int,
+        choices=(4, 8),
+        help="8 if an FCIDUMP's orbitals are real, 4 for plane waves or Lz orbitals "
+        "(default: tell from the file)",
+    )
 
 
 def _add_search_options(parser: argparse.ArgumentParser) -> None:

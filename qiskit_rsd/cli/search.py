@@ -53,6 +53,8 @@ def search(arguments: Namespace) -> Outcome:
         spin=arguments.spin,
         unit=arguments.unit,
         active_space=arguments.active_space,
+        orbital_order=arguments.orbital_order,
+        integral_symmetry=arguments.integral_symmetry,
     )
     fermionic = not isinstance(source, SparsePauliOp)
     if not fermionic and (arguments.save_mapping is not None or arguments.start != "auto"):

@@ -8,6 +8,7 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
 from qiskit_nature.second_q.operators import FermionicOp
 from qiskit_nature.second_q.problems import BaseProblem
 
+from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
 from qiskit_rsd.search.checks import check_coefficients
 from qiskit_rsd.symplectic.bits import Ints
 from qiskit_rsd.symplectic.jit import hot_kernel
@@ -15,6 +16,8 @@ from qiskit_rsd.symplectic.jit import hot_kernel
 Problem = BaseProblem | Hamiltonian | FermionicOp
 
 _PLUS, _MINUS, _UNDERSCORE, _DIGIT_ZERO, _END = b"+-_0;"
+# Any other subclass may have a second_q_op of its own.
+_PLAIN_ENERGIES = (ElectronicEnergy, SparseElectronicEnergy)
 
 
 class LadderTerms(NamedTuple):
@@ -96,28 +99,16 @@ def operator_terms(operator: FermionicOp) -> LadderTerms:
 
 def _integral_terms(energy: ElectronicEnergy) -> LadderTerms:
     """Give the terms of ``energy.second_q_op()`` without writing millions of labels."""
-    tensors = energy.electronic_integrals.second_q_coeffs()
     lengths, factors, coefficients = [], [], []
-    for key in sorted(tensors):
-        tensor = tensors[key]
-        values = np.asarray(tensor.to_dense().array if key else tensor.item())
-        if not np.isfinite(values).all():
-            raise ValueError("the integrals must be finite, not NaN or infinite")
-        kept = np.abs(values) > FermionicOp.atol
-        indices = np.argwhere(kept)
-        if key:
-            # The template says which axis each factor reads: chemists' order differs from ours.
-            label = tensor.label_template.format(*key).format(*range(len(key))).split()
-            axes = [int(factor[2:]) for factor in label]
-            indices = 2 * indices[:, axes] + [factor[0] == "+" for factor in label]
-        lengths.append(np.full(len(indices), len(key)))
-        factors.append(indices.ravel())
-        coefficients.append(values[kept].ravel())
+    for key, modes, values in spin_orbital_products(energy):
+        lengths.append(np.full(len(modes), len(key)))
+        factors.append((2 * modes + np.array([action == "+" for action in key], bool)).ravel())
+        coefficients.append(values)
     return LadderTerms(
         np.cumsum(np.concatenate([[0], *lengths]), dtype=np.int64),
         np.concatenate([np.empty(0, dtype=np.int64), *factors]),
         np.concatenate([np.empty(0, dtype=complex), *coefficients]),
-        tensors.register_length,
+        energy.register_length and 2 * energy.register_length,
     )
 
 
@@ -136,6 +127,6 @@ def problem_terms(problem: Problem) -> LadderTerms:
     hamiltonian = hamiltonian_of(problem)
     if isinstance(hamiltonian, FermionicOp):
         return operator_terms(hamiltonian)
-    if type(hamiltonian) is ElectronicEnergy:
+    if isinstance(hamiltonian, ElectronicEnergy) and type(hamiltonian) in _PLAIN_ENERGIES:
         return _integral_terms(hamiltonian)
     return operator_terms(hamiltonian.second_q_op())

@@ -3,6 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
 
 from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import Text, quote
@@ -11,17 +15,30 @@ HEADER_START = re.compile(r"[&$] ?FCI\b", re.IGNORECASE)
 _HEADER_END = re.compile(r"/|[&$]\s*END\b|[&$]$", re.IGNORECASE)
 _TOKEN = re.compile(r"([^\s,=]+)(\s*=)?")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+_INTEGRAL_LINE = re.compile(r"[-+.\d(]\S*(?:[\s,]+\d+){4}(?!\S)")
+_MEANINGFUL_KEY = re.compile(
+    r"\b(NORB|NELEC|MS2|I?UHF|SYMLZ|KSYM|KMOD|NPROP|PROPBITLEN|IT?GENERAL|COMPLEX|TREL|ST)\s*=",
+    re.IGNORECASE,
+)
+_REPEATED = re.compile(r"(?:(\d{1,4})\*)?([-+]?\d{1,18})", re.ASCII)
 _MAX_VALUES = 100_000
 # Files with these flags look like any other, but their integrals have less symmetry.
 _UNSUPPORTED = {
     "COMPLEX": "complex",
     "TREL": "relativistic",
-    "IGENERAL": "non-symmetric",
-    "ITGENERAL": "non-symmetric",
     "ST": "similarity-transformed",
 }
 
 _Entries = dict[str, list[tuple[int, list[str]]]]
+
+
+class Momentum(NamedTuple):
+    """A conserved quantity that the header gives for each orbital."""
+
+    key: str
+    values: list[int]
+    modulus: int
+    """0 if it is conserved exactly."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +49,15 @@ class Header:
     norb: int
     particles: tuple[int, int]
     unrestricted: bool
+    general: bool
+    general_one_body: bool
+    momenta: list[Momentum]
+    grouped_by_irrep: bool
+
+    @property
+    def moduli(self) -> np.ndarray:
+        """The modulus of each momentum."""
+        return np.array([momentum.modulus for momentum in self.momenta])
 
 
 def parse_header(text: Text, lines: Iterator[tuple[int, str]]) -> Header:
@@ -57,13 +83,50 @@ def parse_header(text: Text, lines: Iterator[tuple[int, str]]) -> Header:
 
     line, electrons = _integer(text, entries, "NELEC")
     spin = _integer(text, entries, "MS2")[1] if "MS2" in entries else electrons % 2
+    if electrons > 0 and electrons % 2 and not spin:
+        spin = 1
+        text.warn(
+            f"has MS2=0 for an odd NELEC={electrons}, so MS2=1 is assumed: "
+            f"{electrons // 2 + 1} electrons of spin up and {electrons // 2} of spin down; "
+            "set MS2 to choose"
+        )
     if (electrons + spin) % 2 or abs(spin) > electrons:
         raise text.error(
             line,
             f"NELEC={electrons} electrons cannot have MS2={spin}, "
             "which is the number of spin-up electrons less the number of spin-down ones",
         )
-    return Header(start, norb, ((electrons + spin) // 2, (electrons - spin) // 2), unrestricted)
+    irreps = [irrep for irrep, _ in groupby(_integers(entries, "ORBSYM") or [])]
+    return Header(
+        line=start,
+        norb=norb,
+        particles=((electrons + spin) // 2, (electrons - spin) // 2),
+        unrestricted=unrestricted,
+        general=_flag(text, entries, "IGENERAL"),
+        general_one_body=_flag(text, entries, "ITGENERAL"),
+        momenta=_momenta(text, entries),
+        grouped_by_irrep=1 < len(irreps) == len(set(irreps)),
+    )
+
+
+def _momenta(text: Text, entries: _Entries) -> list[Momentum]:
+    """Read the Lz of NECI and HANDE, their k-points, and those of block2."""
+
+    def listed(key: str) -> list[int]:
+        values = _integers(entries, key)
+        if values is None:
+            raise text.error(entries[key][0][0], f"{key} must be a list of whole numbers")
+        return values
+
+    modulus = abs(_integer(text, entries, "KMOD")[1]) if "KMOD" in entries else 0
+    momenta = [Momentum("SYMLZ", listed("SYMLZ"), 0), Momentum("KSYM", listed("KSYM"), modulus)]
+    bits = _integer(text, entries, "PROPBITLEN")[1] if "PROPBITLEN" in entries else 0
+    if 0 < bits < 64:
+        # ORBSYM then packs the three components of each orbital's k-point.
+        for axis, points in enumerate(listed("NPROP")[:3]):
+            components = [(label >> axis * bits) % 2**bits for label in listed("ORBSYM")]
+            momenta.append(Momentum("ORBSYM", components, max(1, points)))
+    return [momentum for momentum in momenta if any(momentum.values)]
 
 
 def check_orbitals(text: Text, line: int, norb: int, orbitals: int) -> None:
@@ -97,14 +160,35 @@ def _entries(text: Text, lines: Iterator[tuple[int, str]]) -> tuple[int, _Entrie
                 values.append(word)
             count += 1
         if end:
-            if line[end.end() :].strip(" \t,/"):
-                raise text.error(number, "the integrals must start on the line after the header")
+            _check_tail(text, number, line[end.end() :].strip(" \t,/"), entries)
             return start, entries
         if count > _MAX_VALUES:
             break
     if not start:
         raise text.error(1, "the file holds only comments")
     raise text.error(start, "the header is never closed; end it with / or &END")
+
+
+def _check_tail(text: Text, line: int, tail: str, entries: _Entries) -> None:
+    """Fortran skips what follows the header on its line, which must not cost us any data."""
+    if _INTEGRAL_LINE.match(_HEADER_END.sub("", tail).strip()):
+        raise text.error(line, "the integrals must start on the line after the header")
+    for key in _MEANINGFUL_KEY.findall(tail):
+        if key.upper() not in entries:
+            raise text.error(
+                line, f"{key} follows the end of the header; move it, or quote a value with a /"
+            )
+
+
+def _integers(entries: _Entries, key: str) -> list[int] | None:
+    """Read a list in which ``3*1`` is three ones; None if it holds anything else."""
+    values: list[int] = []
+    for word in entries[key][-1][1] if key in entries else []:
+        match = _REPEATED.fullmatch(word)
+        if not match or len(values) > _MAX_VALUES:
+            return None
+        values += [int(match[2])] * int(match[1] or 1)
+    return values
 
 
 def _scalar(text: Text, entries: _Entries, key: str) -> tuple[int, str]:

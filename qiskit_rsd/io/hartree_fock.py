@@ -13,6 +13,7 @@ from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd.io import limits
 from qiskit_rsd.io.active_space import count_core_orbitals
+from qiskit_rsd.io.integrals import Entries, Integrals
 from qiskit_rsd.io.problem import build_problem
 from qiskit_rsd.io.xyz import Geometry
 
@@ -67,7 +68,8 @@ def solve_molecule(
             two_body = ao2mo.restore(1, space.get_h2eff(coefficients), orbitals)
     for integrals in (one_body, two_body):
         integrals[np.abs(integrals) < _NOISE] = 0
-    problem = build_problem([one_body], [two_body], float(constant), particles)
+    entries = Entries(np.argwhere(two_body).astype(np.int16), two_body[two_body != 0])
+    problem = build_problem(Integrals([one_body], [entries]), float(constant), particles)
     problem.reference_energy = float(field.e_tot)
     return problem
 

@@ -16,7 +16,7 @@ MAX_LETTERS = 1_000_000_000
 """Terms times qubits of a qubit operator, which Qiskit stores at two bytes each."""
 
 MAX_ORBITALS = 128
-"""Spatial orbitals of a molecule, whose two-electron integrals are stored densely."""
+"""Spatial orbitals of a molecule."""
 
 MAX_BASIS_FUNCTIONS = 1000
 """Of the Hartree-Fock calculation for an XYZ file."""

@@ -4,14 +4,11 @@ import errno
 import os
 import re
 from pathlib import PurePath
-from typing import cast
 
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
-from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
-from qiskit_rsd.io.active_space import count_core_orbitals
 from qiskit_rsd.io.fcidump import parse_fcidump
 from qiskit_rsd.io.fcidump_header import HEADER_START
 from qiskit_rsd.io.hartree_fock import solve_molecule
@@ -23,6 +20,11 @@ from qiskit_rsd.io.xyz import looks_like_xyz, parse_xyz
 
 # A lone bracket may also open an OpenFermion term.
 _JSON_START = re.compile(r'\s*(?:\{|\[\s*[\[{"])')
+_SCOPES = {
+    "active_space": "molecules",
+    "orbital_order": "molecules",
+    "integral_symmetry": "FCIDUMPs",
+}
 
 
 def read(
@@ -33,6 +35,8 @@ def read(
     spin: int | None = None,
     unit: str | None = None,
     active_space: tuple[int, int] | None = None,
+    orbital_order: str = "file",
+    integral_symmetry: int | None = None,
 ) -> ElectronicStructureProblem | FermionicOp | SparsePauliOp:
     """Read a molecule, an operator or a built-in model. A file's content decides its format.
 
@@ -44,6 +48,11 @@ def read(
         spin: For XYZ, the number of unpaired electrons. The default is the lowest possible.
         unit: For XYZ, ``"angstrom"`` (the default) or ``"bohr"``.
         active_space: For XYZ and FCIDUMP, the numbers of active electrons and spatial orbitals.
+            They are taken around the Fermi level, whatever the file's order.
+        orbital_order: ``"file"`` keeps an FCIDUMP's order. ``"energy"`` puts the occupied orbitals
+            first, as Qiskit Nature's ``HartreeFock`` assumes, and sorts by orbital energy.
+        integral_symmetry: For FCIDUMP, 8 for real orbitals, or 4 for complex ones with real
+            integrals, such as plane waves. The default is to tell from the file.
 
     Returns:
         A problem for a molecule, a ``FermionicOp`` for a fermionic operator or a model, and a
@@ -59,10 +68,19 @@ def read(
         >>> read("hubbard:2x3,u=8").num_spin_orbitals
         12
     """
-    options = {"basis": basis, "charge": charge, "spin": spin, "unit": unit}
+    if orbital_order not in ("file", "energy"):
+        raise ValueError(f"orbital_order must be 'file' or 'energy', not {orbital_order!r}")
+    if integral_symmetry not in (None, 4, 8):
+        raise ValueError(f"integral_symmetry must be 4, 8 or None, not {integral_symmetry!r}")
+    xyz_options = {"basis": basis, "charge": charge, "spin": spin, "unit": unit}
+    all_options = xyz_options | {
+        "active_space": active_space,
+        "orbital_order": None if orbital_order == "file" else orbital_order,
+        "integral_symmetry": integral_symmetry,
+    }
     if isinstance(source, str) and not os.path.isfile(source):
         if names_a_model(source):
-            _refuse_options(source, "a model", **options, active_space=active_space)
+            _refuse_options(source, "a model", **all_options)
             return build_model(source)
         if re.match(r"[\w-]{2,}:", source) and not os.path.exists(source):
             raise FileNotFoundError(
@@ -72,6 +90,7 @@ def read(
     text = read_text(source)
     kind = _detect_format(text)
     if kind == "xyz":
+        _refuse_options(text.name, "an XYZ file", integral_symmetry=integral_symmetry)
         return solve_molecule(
             parse_xyz(text, unit=unit, charge=charge, spin=spin),
             basis="sto-3g" if basis is None else basis,
@@ -80,10 +99,14 @@ def read(
             active_space=active_space,
         )
     if kind == "fcidump":
-        _refuse_options(text.name, "an FCIDUMP", **options)
-        problem = parse_fcidump(text)
-        return problem if active_space is None else _reduce(problem, active_space)
-    _refuse_options(text.name, "an operator", **options, active_space=active_space)
+        _refuse_options(text.name, "an FCIDUMP", **xyz_options)
+        return parse_fcidump(
+            text,
+            active_space=active_space,
+            orbital_order=orbital_order,
+            integral_symmetry=integral_symmetry,
+        )
+    _refuse_options(text.name, "an operator", **all_options)
     return parse_operator_json(text) if kind == "json" else parse_operator_text(text)
 
 
@@ -105,18 +128,8 @@ def _detect_format(text: Text) -> str:
 def _refuse_options(name: str, kind: str, **options: object) -> None:
     for option, value in options.items():
         if value is not None:
-            scope = "molecules" if option == "active_space" else "XYZ files"
+            scope = _SCOPES.get(option, "XYZ files")
             raise ValueError(
                 f"{name} is {kind}, and the {option.replace('_', ' ')} applies only to {scope}; "
                 "leave it out"
             )
-
-
-def _reduce(
-    problem: ElectronicStructureProblem, active_space: tuple[int, int]
-) -> ElectronicStructureProblem:
-    assert problem.num_particles and problem.num_spatial_orbitals
-    up, down = problem.num_particles
-    core = count_core_orbitals(active_space, (up, down), problem.num_spatial_orbitals)
-    transformer = ActiveSpaceTransformer((up - core, down - core), int(active_space[1]))
-    return cast(ElectronicStructureProblem, transformer.transform(problem))
