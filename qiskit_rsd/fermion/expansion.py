@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.fermion.majorana_products import multiply_majoranas
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.symplectic.bits import Ints, Words
 from qiskit_rsd.symplectic.conjugation import PackedStrings, count_y, multiply_onto
@@ -145,6 +146,8 @@ def _too_large(what: str, limit: int, num_qubits: int) -> ValueError:
 
 def expand(terms: LadderTerms, majoranas: PackedStrings) -> tuple[Words, np.ndarray]:
     """Give the packed strings of a numeric operator and their coefficients, merged and pruned."""
+    if terms.majorana:
+        return multiply_majoranas(terms, majoranas)
     num_qubits = len(majoranas.rows) // 2
     # A string takes two bytes a qubit, a phase and a complex coefficient.
     limit = MAX_BYTES // (2 * num_qubits + 24)

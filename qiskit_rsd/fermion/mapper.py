@@ -11,17 +11,19 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
-from qiskit_nature.second_q.operators import FermionicOp
+from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
+from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
-from qiskit_rsd.fermion.building import build_mapping, in_ladder_order
+from qiskit_rsd.fermion.building import blocks_of, build_mapping
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.saved import load_mapping, save_mapping
 from qiskit_rsd.fermion.states import FockStates
-from qiskit_rsd.fermion.terms import Problem, operator_terms
+from qiskit_rsd.fermion.terms import Problem, as_fermionic, operator_terms
 from qiskit_rsd.search.checks import check_flag
 from qiskit_rsd.search.costs import Cost, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
+from qiskit_rsd.symplectic.block_order import in_block_order
 from qiskit_rsd.symplectic.columns import keeps_vacuum
 from qiskit_rsd.symplectic.conjugation import conjugate
 
@@ -41,8 +43,9 @@ class RSDMapper(FermionicMapper):
     base mapping and followed by ``circuit`` is the same state in this mapping.
 
     Args:
-        problem: A Nature problem, a Nature Hamiltonian or a ``FermionicOp``.
-        base: The Nature mapper that ``circuit`` leads from; None is Jordan-Wigner.
+        problem: A Nature problem, a Nature Hamiltonian, a ``FermionicOp`` or a ``MajoranaOp``.
+        base: The Nature fermionic or Majorana mapper that ``circuit`` leads from; None is
+            Jordan-Wigner.
         cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
         strategy: ``"auto"`` for a portfolio of annealing runs, or a ``Descent`` or ``Annealing``.
         start: ``"auto"``, ``"jordan_wigner"``, ``"bravyi_kitaev"``, ``"ternary_tree"`` or
@@ -70,7 +73,7 @@ class RSDMapper(FermionicMapper):
         self,
         problem: Problem,
         *,
-        base: FermionicMapper | None = None,
+        base: FermionicMapper | MajoranaMapper | None = None,
         cost: str | Cost = "weight",
         strategy: Strategy = "auto",
         start: str = "auto",
@@ -192,24 +195,28 @@ class RSDMapper(FermionicMapper):
             )
 
     def _map_single(
-        self, second_q_op: FermionicOp, *, register_length: int | None = None
+        self, second_q_op: FermionicOp | MajoranaOp, *, register_length: int | None = None
     ) -> SparsePauliOp:
         terms = operator_terms(second_q_op)
+        if isinstance(second_q_op, MajoranaOp) and register_length == 2 * self._mapping.num_modes:
+            register_length = self._mapping.num_modes  # Nature counts Majorana operators.
         self._check_modes(terms.num_modes, terms.modes_used, register_length)
         if len(second_q_op) == 1 and _called_for_hartree_fock() and not self._vacuum_is_zero():
             raise ValueError(
                 "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
                 "this mapping does not keep; use mapper.fock_state(occupations), or build the "
-                "mapper with preserve_vacuum=True"
+                "mapper with preserve_vacuum=True from a base that keeps it, such as Jordan-Wigner"
             )
         if self._encoding is not None:
-            return in_ladder_order(self._encoding.map(terms))
+            image = self._encoding.map(terms)
+            return in_block_order(image, blocks_of(image, self._encoding))
         image = cast(FermionicMapper, self._mapping.base).map(
-            second_q_op, register_length=self._mapping.num_modes
+            as_fermionic(second_q_op), register_length=self._mapping.num_modes
         )
         if image.num_qubits != self.result.clifford.num_qubits:
             raise ValueError(
                 f"the base maps this operator to {image.num_qubits} qubits, but it mapped the "
                 f"Hamiltonian to {self.result.clifford.num_qubits}"
             )
-        return in_ladder_order(conjugate(image, self.result.clifford))
+        blocks = blocks_of(image, self._mapping.base)
+        return in_block_order(conjugate(image, self.result.clifford), blocks)

@@ -1,11 +1,13 @@
 """Fermionic operators as flat arrays."""
 
+from itertools import product
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
-from qiskit_nature.second_q.operators import FermionicOp
+from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import BaseProblem
 
 from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
@@ -13,15 +15,18 @@ from qiskit_rsd.search.checks import check_coefficients
 from qiskit_rsd.symplectic.bits import Ints
 from qiskit_rsd.symplectic.jit import hot_kernel
 
-Problem = BaseProblem | Hamiltonian | FermionicOp
+Problem = BaseProblem | Hamiltonian | FermionicOp | MajoranaOp
 
 _PLUS, _MINUS, _UNDERSCORE, _DIGIT_ZERO, _END = b"+-_0;"
 # Any other subclass may have a second_q_op of its own.
 _PLAIN_ENERGIES = (ElectronicEnergy, SparseElectronicEnergy)
+# Majorana operator 2k is a† + a of mode k, and 2k + 1 is i(a† - a).
+_LADDER_PARTS = ((("+", 1), ("-", 1)), (("+", 1j), ("-", -1j)))
+_MAX_LADDER_TERMS = 2**22
 
 
 class LadderTerms(NamedTuple):
-    """A sum of products of ladder operators."""
+    """A sum of products of ladder operators, or else of Majorana operators."""
 
     starts: Ints
     """Term ``t`` is the product of ``factors[starts[t] : starts[t + 1]]``."""
@@ -31,6 +36,8 @@ class LadderTerms(NamedTuple):
     """Complex, or of objects if any has parameters."""
     num_modes: int | None
     """None if the operator does not say."""
+    majorana: bool = False
+    """Whether ``2 * mode`` is ``a† + a`` instead, and ``2 * mode + 1`` is ``i(a† - a)``."""
 
     @property
     def modes_used(self) -> int:
@@ -80,21 +87,54 @@ def _coefficient_array(values: list[Any]) -> np.ndarray:
         return np.array(values, dtype=object)
 
 
-def operator_terms(operator: FermionicOp) -> LadderTerms:
+def operator_terms(operator: FermionicOp | MajoranaOp) -> LadderTerms:
     """Parse all the labels at once; ``FermionicOp.terms`` alone takes longer than our ``map``."""
-    if not isinstance(operator, FermionicOp):
-        raise TypeError(f"RSDMapper maps a FermionicOp, not a {type(operator).__name__}")
+    if not isinstance(operator, FermionicOp | MajoranaOp):
+        raise TypeError(
+            f"RSDMapper maps a MajoranaOp or a FermionicOp, not a {type(operator).__name__}"
+        )
+    majorana = isinstance(operator, MajoranaOp)
     labels = list(operator)
     text = ";".join([*labels, ""]).encode()
+    if majorana:
+        text = text.replace(b"_", b"-_")
     starts = np.zeros(len(labels) + 1, dtype=np.int64)
     factors = np.empty(text.count(b"_"), dtype=np.int64)
     bad = _parse(np.frombuffer(text, dtype=np.uint8), starts, factors)
     if bad >= 0:
         label = next((label for label in labels if ";" in label), None) or labels[bad]
-        raise ValueError(f"{label!r} is not a FermionicOp label such as '+_0 -_1'")
+        kind, example = ("MajoranaOp", "_0 _1") if majorana else ("FermionicOp", "+_0 -_1")
+        raise ValueError(f"{label!r} is not a {kind} label such as {example!r}")
     coefficients = _coefficient_array(list(operator.values()))
     check_coefficients(coefficients, lambda term: repr(labels[term]))
-    return LadderTerms(starts, factors, coefficients, operator.num_spin_orbitals)
+    if isinstance(operator, FermionicOp):
+        return LadderTerms(starts, factors, coefficients, operator.num_spin_orbitals)
+    if coefficients.dtype == object:
+        return operator_terms(as_fermionic(operator))
+    return LadderTerms(starts, factors >> 1, coefficients, _modes_of(operator), majorana=True)
+
+
+def _modes_of(operator: MajoranaOp) -> int | None:
+    """Nature's ``num_modes`` counts Majorana operators, of which a mode has two."""
+    return None if operator.num_modes is None else (operator.num_modes + 1) // 2
+
+
+def as_fermionic(operator: FermionicOp | MajoranaOp) -> FermionicOp:
+    """Undo ``MajoranaOp.from_fermionic_op``, for the paths that take only ladder operators."""
+    if isinstance(operator, FermionicOp):
+        return operator
+    if sum(2 ** label.count("_") for label in operator) > _MAX_LADDER_TERMS:
+        raise ValueError(
+            f"the MajoranaOp expands into more than {_MAX_LADDER_TERMS:,} ladder terms; assign "
+            "its parameters, and use a base with Majorana strings, such as Jordan-Wigner"
+        )
+    terms: dict[str, Any] = {}
+    for factors, coefficient in operator.terms():
+        modes = [index // 2 for _, index in factors]
+        for parts in product(*(_LADDER_PARTS[index % 2] for _, index in factors)):
+            label = " ".join(f"{part[0]}_{mode}" for part, mode in zip(parts, modes, strict=True))
+            terms[label] = terms.get(label, 0) + coefficient * prod(part[1] for part in parts)
+    return FermionicOp(terms, _modes_of(operator), copy=False)
 
 
 def _integral_terms(energy: ElectronicEnergy) -> LadderTerms:
@@ -116,14 +156,19 @@ def hamiltonian_of(problem: Problem) -> Hamiltonian | FermionicOp:
     """Take the Hamiltonian out of a problem."""
     if not isinstance(problem, Problem):
         raise TypeError(
-            "RSDMapper needs a Qiskit Nature problem, a Hamiltonian or a FermionicOp, not a "
-            f"{type(problem).__name__}; for a SparsePauliOp, use qiskit_rsd.optimize"
+            "RSDMapper needs a Qiskit Nature problem, a Hamiltonian, a MajoranaOp or a "
+            f"FermionicOp, not a {type(problem).__name__}; for a SparsePauliOp, use "
+            "qiskit_rsd.optimize"
         )
+    if isinstance(problem, MajoranaOp):
+        return as_fermionic(problem)
     return problem.hamiltonian if isinstance(problem, BaseProblem) else problem
 
 
 def problem_terms(problem: Problem) -> LadderTerms:
     """Give the terms of a problem's Hamiltonian."""
+    if isinstance(problem, MajoranaOp):
+        return operator_terms(problem)
     hamiltonian = hamiltonian_of(problem)
     if isinstance(hamiltonian, FermionicOp):
         return operator_terms(hamiltonian)
