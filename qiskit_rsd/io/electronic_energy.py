@@ -165,7 +165,7 @@ def _tensor_entries(tensor: Tensor) -> Entries:
     if tensor.is_dense():
         indices, values = _nonzero(tensor.array)
     else:
-        listed = tensor.array.asformat("coo")
+        listed = tensor.asformat("coo")
         indices, values = listed.coords.T, listed.data
     _check_finite(values)
     entries = Entries(indices, values).where(np.abs(values) > FermionicOp.atol)

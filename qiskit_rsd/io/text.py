@@ -134,10 +134,10 @@ def read_text(path: str | os.PathLike[str]) -> Text:
     name = os.fspath(path)
     with open(path, "rb") as stream:
         too_large = os.fstat(stream.fileno()).st_size > limits.MAX_BYTES
-        data = b"" if too_large else stream.read(limits.MAX_BYTES + 1)
+        data = b"" if too_large else _read_to_limit(stream)
     if data.startswith(b"\x1f\x8b") and len(data) <= limits.MAX_BYTES:
         try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.MAX_BYTES + 1)
+            data = _read_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(
                 f"{name}: the gzip data is damaged or cut short ({error}); copy the file again"
@@ -162,6 +162,15 @@ def read_text(path: str | os.PathLike[str]) -> Text:
         line = text.line_at(content.index("\0"))
         raise text.error(line, "found binary data where text was expected")
     return text
+
+
+def _read_to_limit(stream: io.BufferedIOBase) -> bytes:
+    """Stop one byte past the limit. A single ``read`` would reserve all of it for any file."""
+    chunks, room = [], limits.MAX_BYTES + 1
+    while chunk := stream.read(min(room, 2**20)):
+        chunks.append(chunk)
+        room -= len(chunk)
+    return b"".join(chunks)
 
 
 def _encoding(data: bytes) -> str:

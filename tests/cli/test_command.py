@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
-from qiskit.quantum_info import Clifford, SparsePauliOp
+from qiskit.quantum_info import Clifford, SparsePauliOp, Statevector
 from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMapper
 
 import qiskit_rsd
@@ -220,3 +220,23 @@ def test_help_and_version_import_nothing_heavy(option, answer):
     assert answer in run.stdout
     assert "qiskit_rsd.cli" in imported
     assert not imported & {"numpy", "numba", "qiskit"}
+
+
+def test_orbitals_are_sorted_on_request(report, capsys):
+    two_body = "0.7 1 1 1 1\n0.18 2 1 2 1\n0.66 2 2 1 1\n0.68 2 2 2 2\n"
+    one_body = "-0.47 1 1 0 0\n-1.26 2 2 0 0\n0 0 0 0 0\n"
+    Path("H2").write_text("&FCI NORB=2, NELEC=2 /\n" + two_body + one_body)
+    assert main(["H2", "--effort", "0.05"]) == 0
+    assert "--orbital-order energy" in capsys.readouterr().err
+    report("H2", "--orbital-order=energy", "--save-hamiltonian=h.txt", "--save-mapping=m.json")
+    state = Statevector(RSDMapper.load("m.json").fock_state([1, 0, 1, 0]))
+    assert state.expectation_value(read("h.txt")) == pytest.approx(2 * -1.26 + 0.68)
+
+
+@pytest.mark.parametrize(("symmetry", "hop"), [("4", 0), ("8", 0.5)])
+def test_the_integral_symmetry_decides_whether_pairs_hop(report, symmetry, hop):
+    Path("pi").write_text("&FCI NORB=2, NELEC=2 /\n0.5 1 2 2 1\n0 0 0 0 0\n")
+    report("pi", "--integral-symmetry", symmetry, "--save-hamiltonian=h.txt", "--save-mapping=m")
+    mapper = RSDMapper.load("m")
+    first, second = (Statevector(mapper.fock_state(2 * pair)) for pair in ([1, 0], [0, 1]))
+    assert abs(first.data @ read("h.txt").to_matrix() @ second.data) == pytest.approx(hop)

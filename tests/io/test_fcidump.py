@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit_nature.second_q.formats.fcidump import FCIDump
 from qiskit_nature.second_q.formats.fcidump_translator import fcidump_to_problem
-from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd.io import limits, read, read_fcidump
+from tests.io.fcidumps import ground_energy
 
 
 def each_row(change):
@@ -33,6 +33,8 @@ def symmetric_copies(value, p, q, r, s):
 
 VARIANTS = {
     "slash": lambda text: text.replace("&END", "/"),
+    "text after the slash": lambda text: text.replace("&END", "/   p q r s"),
+    "text after END": lambda text: text.replace("&END", "&END 6 orbitals, NELEC=4, Li's core"),
     "dollars": lambda text: text.replace("&", "$"),
     "one-line header": lambda text: text.replace("\n", " ", 3),
     "one key a line": lambda text: re.sub(r"(NORB|NELEC|MS2)=", r"\n\1 = ", text),
@@ -67,17 +69,6 @@ def contents(problem):
     alpha = problem.hamiltonian.electronic_integrals.alpha
     arrays = [np.asarray(alpha[key]).tolist() for key in ("+-", "++--")]
     return arrays, problem.num_particles, problem.nuclear_repulsion_energy
-
-
-def ground_energy(problem):
-    """Diagonalise Nature's Jordan-Wigner image among states with the right particle numbers."""
-    operator = JordanWignerMapper().map(problem.hamiltonian.second_q_op())
-    down, up = np.divmod(np.arange(2**operator.num_qubits), 2**problem.num_spatial_orbitals)
-    sector = (np.bitwise_count(up) == problem.num_alpha) & (
-        np.bitwise_count(down) == problem.num_beta
-    )
-    matrix = operator.to_matrix(sparse=True)[sector][:, sector].toarray()
-    return np.linalg.eigvalsh(matrix)[0] + sum(problem.hamiltonian.constants.values())
 
 
 def test_equals_natures_reading(sample, save):
@@ -169,6 +160,7 @@ BODY = "0.6 1 1 1 1\n-1.2 1 1 0 0\n0.7 0 0 0 0\n"
         (BODY, "line 1: an FCIDUMP starts with &FCI"),
         (HEADER.replace("&END", "") + BODY, "line 1: the header is never closed"),
         (HEADER.rstrip() + " " + BODY, "line 2: the integrals must start"),
+        ("&FCI NORB=2,NELEC=2,BASIS=HF/STO-3G,MS2=2 /\n" + BODY, "line 1: MS2 follows the end"),
         (HEADER, "line 1: .* cut short"),
         (HEADER + "0.6 1 1 1 1\n", "line 3: .* cut short"),
         (HEADER + BODY + "0.5 2 2", "line 6: the line is cut short"),
@@ -223,11 +215,17 @@ def test_a_missing_constant_is_zero_with_a_warning(save):
         assert read_fcidump(save(HEADER + "-1.2 1 1 0 0")).nuclear_repulsion_energy == 0
 
 
+def test_an_odd_number_of_electrons_with_no_spin_is_a_doublet_with_a_warning(save):
+    with pytest.warns(UserWarning, match="MS2=0 for an odd NELEC=3"):
+        assert read(save(HEADER.replace("NELEC=2", "NELEC=3") + BODY)).num_particles == (2, 1)
+
+
 def test_fortran_drops_the_letter_of_a_long_exponent(save):
     problem = read_fcidump(save(HEADER + "0.12345-101 0 0 0 0"))
     assert problem.nuclear_repulsion_energy == 0.12345e-101
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot tell whether its orbitals are real")
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(orbitals=st.integers(1, 4), seed=st.integers(0, 2**32))
 def test_any_order_and_choice_of_copies_gives_the_same_integrals(save, orbitals, seed):
