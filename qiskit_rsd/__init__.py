@@ -20,6 +20,7 @@ _HOMES = {
     "pauli_weight": "search.costs",
     "weighted_pauli_weight": "search.costs",
 }
+_MODULES = ("io", "models", "plots")
 
 __all__ = [
     "Annealing",
@@ -49,10 +50,12 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_MODULES, "__version__"]

@@ -14,10 +14,10 @@ LAYERS = [
     "__main__",
     "cli",
     "plots",
-    "io",
-    "models",
     "transpiler",
     "fermion",
+    "io",
+    "models",
     "device",
     "search",
     "symplectic",
@@ -107,3 +107,39 @@ def test_a_changed_helper_recompiles_the_kernels_that_use_it(tmp_path):
         (search / "helper.py").write_text(f"{header}@inlined\ndef value():\n    return {value}\n")
         program = "from qiskit_rsd.search.caller import answer; print(answer())"
         assert python(program, cwd=tmp_path) == value
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", ["empty", "truncated", "overwritten"])
+def test_a_damaged_cache_is_replaced(tmp_path, suffix, damage):
+    (tmp_path / "installed.py").write_text(KERNEL_MODULE)
+    program = "from installed import double; print(double(21), len(double.stats.cache_hits))"
+    options = {"cwd": tmp_path, "env": {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}}
+    assert python(program, **options) == "42 0"
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    content = file.read_bytes()
+    half = len(content) // 2
+    overwritten = content[: half // 2] + bytes(half) + content[half // 2 + half :]
+    file.write_bytes({"empty": b"", "truncated": content[:half]}.get(damage, overwritten))
+    assert [python(program, **options) for _ in range(2)] == ["42 0", "42 1"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a limit on files stands in for a full disk")
+def test_kernels_work_on_a_full_disk(tmp_path):
+    (tmp_path / "installed.py").write_text(KERNEL_MODULE)
+    program = """
+import resource, installed
+resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+print(installed.double(21))
+"""
+    assert python(program, cwd=tmp_path) == "42"
+
+
+def test_a_search_leaves_the_start_method_open_and_modules_load_as_attributes():
+    program = """
+import multiprocessing, qiskit_rsd
+for progress in (False, True):
+    qiskit_rsd.RSDMapper(qiskit_rsd.models.chain(4), effort=0.01, progress=progress)
+print(multiprocessing.get_start_method(allow_none=True), qiskit_rsd.io.read.__name__)
+"""
+    assert python(program) == "None read"

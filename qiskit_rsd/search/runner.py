@@ -11,6 +11,7 @@ from concurrent.futures import (
     Executor,
     ThreadPoolExecutor,
 )
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
@@ -41,6 +42,14 @@ def _usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+@cache
+def _with_thread_lock(bar_type: Any) -> Any:
+    """Subclass a bar. Making tqdm's default lock would fix multiprocessing's start method."""
+    subclass: Any = type("Bar", (bar_type,), {"monitor_interval": 0})
+    subclass.set_lock(threading.RLock())
+    return subclass
+
+
 def _open_bar(total: float, progress: bool | None) -> tqdm:
     notebook = "ipykernel" in sys.modules
     watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
@@ -49,12 +58,13 @@ def _open_bar(total: float, progress: bool | None) -> tqdm:
         from tqdm.auto import tqdm as notebook_bar
 
         bar_type = notebook_bar
-    return bar_type(
+    return _with_thread_lock(bar_type)(
         total=total,
         desc="RSD search",
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}",
         disable=not (watched if progress is None else progress),
         delay=0 if progress else _QUIET_SECONDS,
+        miniters=0,
         leave=bool(progress),
     )
 

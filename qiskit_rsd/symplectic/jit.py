@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from qiskit_rsd.symplectic.kernel_cache import enable_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -29,11 +31,9 @@ def _cached(function: Function, **options: Any) -> Function:
     # Numba checks only the kernel's own file, so an upgrade of a helper would leave it stale.
     # The name is part of the cache's key.
     function.__qualname__ += f"_{_fingerprint()}"
-    try:
-        return _compile(function, cache=True, **options)
-    except RuntimeError:
-        # Numba found no writable cache, neither beside the package nor in the user's home.
-        return _compile(function, **options)
+    dispatcher = _compile(function, **options)
+    enable_cache(dispatcher)
+    return dispatcher
 
 
 def kernel(function: Function) -> Function:
