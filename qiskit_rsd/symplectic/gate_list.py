@@ -56,6 +56,13 @@ def inverted(gates: Ints) -> Ints:
     return inverse
 
 
+def renumbered(gates: Ints, qubits: Ints) -> Ints:
+    """Move qubit ``i`` to ``qubits[i]``."""
+    moved, clifford = gates.copy(), gates[:, 0] < RX
+    moved[:, 1], moved[clifford, 2] = qubits[gates[:, 1]], qubits[gates[clifford, 2]]
+    return moved
+
+
 def without_swaps(gates: Ints) -> Ints:
     """Write each swap as three CX."""
     expanded = np.repeat(gates, np.where(gates[:, 0] == SWAP, 3, 1), axis=0)

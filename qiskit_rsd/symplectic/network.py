@@ -20,6 +20,7 @@ from qiskit_rsd.symplectic.columns import anticommutation, product, split
 from qiskit_rsd.symplectic.gate_list import (
     ROTATE,
     realize,
+    renumbered,
     to_circuit,
     two_qubit_counts,
     without_swaps,
@@ -65,6 +66,10 @@ class Network:
     def cx_count(self) -> int:
         """The number of CX gates."""
         return two_qubit_counts(self.gates)[0]
+
+    def placed(self, qubits: Ints, num_qubits: int) -> "Network":
+        """Move qubit ``i`` to ``qubits[i]`` of ``num_qubits``."""
+        return Network(renumbered(self.gates, qubits), num_qubits, self.global_phase)
 
     def circuit(self, angles: Sequence[ParameterValueType]) -> QuantumCircuit:
         """Fill in the angles."""

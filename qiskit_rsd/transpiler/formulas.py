@@ -35,6 +35,10 @@ class Step:
         """Give the angles for a step of length ``time``."""
         return [angle * time for angle in self.angles.tolist()]
 
+    def phase_at(self, time: ParameterValueType) -> ParameterValueType:
+        """Give the global phase. If nothing rotates, it keeps the time's parameters in being."""
+        return self.phase * time if self.phase or not self.angles.any() else 0.0
+
 
 def expand_step(operator: Any, formula: synthesis.SuzukiTrotter) -> Step | None:
     """Expand one repetition as Qiskit does, or give None if projectors make it too long."""
@@ -58,9 +62,7 @@ def repeat_step(
     circuit = once.copy()
     for _ in range(reps - 1):
         circuit.compose(once, inplace=True, copy=False)
-    circuit.global_phase = reps * network.global_phase
-    if step.phase:
-        circuit.global_phase += step.phase * time
+    circuit.global_phase = reps * network.global_phase + step.phase_at(time)
     return circuit
 
 

@@ -125,6 +125,10 @@ class Planner:
         self._frames = Memo(64)
         self._networks = Memo()
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Qiskit pickles a pass to send it to its own workers, and no result depends on an executor.
+        return {**vars(self), "_options": {**self._options, "executor": None}}
+
     def gate_plans(self, run: list[Evolution]) -> list[Plan]:
         """Give plans that rewrite each evolution by itself. All must span the run's qubits."""
         plans = [*self._ladder_plans(run, self._frame(run, with_neighbours=False))]
@@ -193,7 +197,12 @@ class Planner:
         return self._frames.get(key, search)
 
     def _network(self, strings: Bits, effort: float) -> Network:
-        return self._networks.get((_digest(strings), effort), lambda: find_network(strings, effort))
+        """Search on the qubits that are acted on, so that equal local evolutions share a search."""
+        size = strings.shape[1] // 2
+        qubits = np.flatnonzero(strings.reshape(-1, size).any(axis=0))
+        local = strings[:, np.append(qubits, size + qubits)]
+        network = self._networks.get((_digest(local), effort), lambda: find_network(local, effort))
+        return network.placed(qubits, size)
 
     def _ladder_plans(self, run: list[Evolution], frame: Frame) -> Iterator[Plan]:
         """Leave the synthesis to Qiskit, with the qubits in the order that cancels most."""
@@ -312,8 +321,7 @@ def _one_network(
     for evolution in run:
         step, reps = steps[evolution.generator.key], evolution.generator.formula.reps
         angles += reps * step.angles_at(evolution.time / reps)
-        if step.phase:
-            phase += step.phase * evolution.time
+        phase += step.phase_at(evolution.time)
     circuit = network.circuit(angles)
     circuit.global_phase += phase
     return circuit

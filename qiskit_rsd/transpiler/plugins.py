@@ -4,14 +4,10 @@ Qiskit loads every installed plugin for every ``transpile``, so this module impo
 package only when a plugin is used.
 """
 
-import copy
 from typing import TYPE_CHECKING, Any
 
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
-from qiskit.transpiler.preset_passmanagers.plugin import (
-    PassManagerStagePlugin,
-    PassManagerStagePluginManager,
-)
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -30,6 +26,22 @@ _PASS_OPTIONS = (
     "progress",
     "reorder_terms",
 )
+_PIPELINE_OPTIONS = (
+    "target",
+    "basis_gates",
+    "coupling_map",
+    "initial_layout",
+    "layout_method",
+    "routing_method",
+    "translation_method",
+    "optimization_method",
+    "approximation_degree",
+    "seed_transpiler",
+    "unitary_synthesis_method",
+    "unitary_synthesis_plugin_config",
+    "hls_config",
+    "qubits_initially_zero",
+)
 # The synthesis plugin must save this share of a small gate's CX.
 _MARGIN = 0.2
 
@@ -45,31 +57,24 @@ class RSDInitPlugin(PassManagerStagePlugin):
         self, pass_manager_config: "PassManagerConfig", optimization_level: int | None = None
     ) -> "PassManager":
         """Build the stage."""
-        from qiskit.transpiler import PassManager, generate_preset_pass_manager, preset_passmanagers
+        from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
         from qiskit_rsd.transpiler.judge import BASIS
         from qiskit_rsd.transpiler.rsd_pass import RSDPass
 
         level = 2 if optimization_level is None else optimization_level
-        config = copy.copy(pass_manager_config)
-        config.init_method = "default"
-        config.seed_transpiler = config.seed_transpiler or 0
-        if config.basis_gates or (config.target and config.target.operation_names):
-            pipeline = getattr(preset_passmanagers, f"level_{level}_pass_manager")(config)
-        else:
-            # Without a basis, evolutions may never be synthesised, and could not be counted.
-            pipeline = generate_preset_pass_manager(
-                level,
-                basis_gates=BASIS,
-                coupling_map=config.coupling_map,
-                seed_transpiler=config.seed_transpiler,
-            )
-        pipeline.scheduling = None
+        options = {name: getattr(pass_manager_config, name) for name in _PIPELINE_OPTIONS}
+        # Qiskit picks a whole pipeline by the basis, so only it knows which init stage is default.
+        default = generate_preset_pass_manager(level, **options).init
 
-        stage = PassManager(RSDPass(seed=config.seed_transpiler, flatten=True, pipeline=pipeline))
-        default = PassManagerStagePluginManager().get_passmanager_stage(
-            "init", "default", pass_manager_config, level
-        )
+        options["seed_transpiler"] = seed = options["seed_transpiler"] or 0
+        target = options["target"]
+        if not (options["basis_gates"] or (target and target.operation_names)):
+            # Without a basis, evolutions may never be synthesised, and could not be counted.
+            options |= {"basis_gates": BASIS, "target": None}
+        pipeline = generate_preset_pass_manager(level, **options)
+        pipeline.scheduling = None
+        stage = PassManager(RSDPass(seed=seed, flatten=True, pipeline=pipeline))
         return stage if default is None else stage + default
 
 

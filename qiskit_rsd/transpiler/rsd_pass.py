@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -136,8 +137,17 @@ class RSDPass(TransformationPass):
         }
         self._planner = Planner(options, reorder_terms, bool(flatten))
         self._flatten = flatten
-        self._pipeline = default_pipeline(int(seed)) if pipeline is None else pipeline
+        self._seed, self._given_pipeline = int(seed), pipeline
         self._verdicts = Memo(256)
+
+    @cached_property
+    def _pipeline(self) -> PassManager:
+        given = self._given_pipeline
+        return default_pipeline(self._seed) if given is None else given
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Qiskit's preset pipelines do not pickle.
+        return {name: value for name, value in vars(self).items() if name != "_pipeline"}
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Rewrite ``dag``, or give it back if nothing gains."""

@@ -16,6 +16,9 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.transpiler.evolutions import Evolution, is_conditional, read_evolution
 
+# A search costs the square of its qubits, so a run of local evolutions is cut at this many.
+_LOCAL_QUBITS = 96
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -38,6 +41,8 @@ class Run:
 
     pieces: list[Piece] = field(default_factory=list)
     qubits: set[Qubit] = field(default_factory=set)
+    widest: int = 0
+    """The most qubits of one evolution."""
 
 
 # Takes a run's pieces and its qubits, each with the qubit of the outermost circuit that it stands
@@ -142,6 +147,11 @@ def _gather(pieces: list[Piece]) -> Iterator[Piece | Run]:
         started[:] = [run for run in started if run in live]
         return list(started)
 
+    def close(run: Run) -> Run:
+        for qubit in run.qubits:
+            del open_runs[qubit]
+        return run
+
     for piece in pieces:
         qubits = piece.instruction.qubits
         met = list(dict.fromkeys(open_runs[qubit] for qubit in qubits if qubit in open_runs))
@@ -149,12 +159,14 @@ def _gather(pieces: list[Piece]) -> Iterator[Piece | Run]:
             if not qubits or isinstance(piece.instruction.operation, ControlFlowOp):
                 # A jump out of a loop, for one, orders all that comes before it.
                 met = still_open()
-            for run in met:
-                for qubit in run.qubits:
-                    del open_runs[qubit]
-                yield run
+            yield from map(close, met)
             yield piece
             continue
+        widest = max([len(qubits), *(run.widest for run in met)])
+        while len(set(qubits).union(*(run.qubits for run in met))) > max(_LOCAL_QUBITS, 2 * widest):
+            largest = max(met, key=lambda run: len(run.qubits))
+            met.remove(largest)
+            yield close(largest)
         if not met:
             started.append(Run())
         run = met[0] if met else started[-1]
@@ -163,6 +175,7 @@ def _gather(pieces: list[Piece]) -> Iterator[Piece | Run]:
             run.pieces += other.pieces
         run.pieces.append(piece)
         run.qubits |= joining
+        run.widest = max([len(qubits), *(other.widest for other in met)])
         open_runs.update(dict.fromkeys(joining, run))
     yield from still_open()
 

@@ -3,10 +3,11 @@ import sys
 
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp
-from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+from qiskit.transpiler import CouplingMap, generate_preset_pass_manager, preset_passmanagers
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel
 from qiskit_nature.second_q.hamiltonians.lattices import SquareLattice
@@ -139,3 +140,23 @@ def test_an_unrelated_transpile_imports_only_the_plugin_module():
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     loaded = {name for name in output.split() if name.startswith(("qiskit_rsd", "qiskit_n", "num"))}
     assert loaded == {"qiskit_rsd", "qiskit_rsd.transpiler", "qiskit_rsd.transpiler.plugins"}
+
+
+@pytest.mark.skipif(
+    not hasattr(preset_passmanagers, "clifford_t_pass_manager"), reason="no Clifford+T pipeline"
+)
+@pytest.mark.parametrize("level", [1, 2])
+def test_a_clifford_t_basis_keeps_its_own_pipeline(level):
+    options = {"basis_gates": ["cx", "h", "s", "sdg", "t", "tdg", "x", "z"]}
+    options["optimization_level"] = level
+    assert ratio(hopping(2), INIT, **options) < 1
+    plain = QuantumCircuit(3)
+    plain.ccx(0, 1, 2)
+    plain.rzz(0.3, 0, 1)
+    assert compile_(plain, **options, **INIT) == compile_(plain, **options)
+
+
+def test_the_time_of_a_zero_operator_stays_a_parameter():
+    circuit = hopping(2)
+    circuit.append(PauliEvolutionGate(SparsePauliOp("IIIII", 0), Parameter("idle")), range(5))
+    assert compile_(circuit, **INIT).parameters == compile_(circuit).parameters

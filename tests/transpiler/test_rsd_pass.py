@@ -1,4 +1,6 @@
 import io
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from qiskit.quantum_info import (
     SparsePauliOp,
     Statevector,
     random_clifford,
+    random_statevector,
 )
 from qiskit.synthesis import LieTrotter, MatrixExponential, QDrift, SuzukiTrotter
 from qiskit.transpiler import PassManager
@@ -20,7 +23,7 @@ from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import Descent, RSDPass, pauli_weight
-from qiskit_rsd.transpiler import planner
+from qiskit_rsd.transpiler import planner, runs
 
 BASIS = ["cx", "rz", "sx", "x"]
 needs_projectors = pytest.mark.skipif(
@@ -407,3 +410,31 @@ def test_search_options_reach_the_search():
 def test_bad_options_are_refused_at_once(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         RSDPass(**options)
+
+
+@both_forms
+@pytest.mark.parametrize(
+    "nothing", [SparsePauliOp("IIIII", 0), SparsePauliOp(["XIIIZ", "ZZIII"], [0, 0])]
+)
+def test_the_time_of_a_zero_operator_stays_a_parameter(nothing, flatten):
+    circuit = steps(hidden_chain())
+    circuit.append(PauliEvolutionGate(nothing, 2 * Parameter("idle")), range(5))
+    check(circuit, flatten=flatten)
+
+
+def test_a_pass_with_an_executor_can_be_sent_to_other_processes():
+    circuit = steps(hidden_chain())
+    with ThreadPoolExecutor(2) as pool:
+        original = RSDPass(effort=0.1, executor=pool, flatten=True)
+        assert pickle.loads(pickle.dumps(original))(circuit) == original(circuit) != circuit
+
+
+def test_a_wide_run_of_local_evolutions_is_searched_in_pieces(monkeypatch):
+    monkeypatch.setattr(runs, "_LOCAL_QUBITS", 6)
+    circuit = QuantumCircuit(10)
+    for first in (0, 3, 6, 2, 5, 7, 1):
+        circuit.compose(steps(hidden_chain(3), 3), range(first, first + 3), inplace=True)
+    result, rewrites = run(circuit, flatten=True)
+    assert max(len(rewrite.qubits) for rewrite in rewrites) in (5, 6)
+    state = random_statevector(2**10, seed=0)
+    assert state.evolve(result.decompose(reps=2)) == state.evolve(circuit.decompose(reps=2))
