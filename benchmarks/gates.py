@@ -15,16 +15,18 @@ from pathlib import Path
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import PauliList, SparsePauliOp, Statevector
+from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel, lattices
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 from scipy.sparse.linalg import expm_multiply
 
-from qiskit_rsd import RSDMapper
+from qiskit_rsd import Descent, RSDMapper
+from qiskit_rsd.fermion.building import blocks_of
+from qiskit_rsd.fermion.inspection import encoding_of
 from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import chain, hopping, hubbard
-from qiskit_rsd.symplectic.ordering import order_qubits, order_terms
+from qiskit_rsd.symplectic.block_order import best_numbering, order_blocks
 
 MOLECULES = Path(__file__).parent / "molecules"
 BASIS = ["cx", "rz", "sx", "x"]
@@ -71,16 +73,9 @@ def by_label(operator: SparsePauliOp) -> SparsePauliOp:
     return operator[np.argsort(operator.paulis.to_labels())]
 
 
-def in_our_order(operator: SparsePauliOp) -> SparsePauliOp:
-    """Order the terms as ``RSDMapper.map`` does."""
-    return operator[order_terms(operator.paulis.x, operator.paulis.z)]
-
-
-def renumbered(operator: SparsePauliOp) -> SparsePauliOp:
-    """Number the qubits as ``RSDMapper`` does."""
-    x, z = operator.paulis.x, operator.paulis.z
-    order = order_qubits(x, z)
-    return SparsePauliOp(PauliList.from_symplectic(z[:, order], x[:, order]), operator.coeffs)
+def in_our_order(hamiltonian: FermionicOp) -> RSDMapper:
+    """Give Jordan-Wigner, with its qubits numbered and its terms ordered as ``RSDMapper`` does."""
+    return RSDMapper(hamiltonian, strategy=Descent(iterations=0))
 
 
 def print_row(cells: Iterable[object]) -> None:
@@ -111,7 +106,7 @@ def print_gates(names: list[str]) -> None:
         hamiltonian = CASES[name]()
         plain = JordanWignerMapper().map(hamiltonian)
         ours = RSDMapper(hamiltonian).map(hamiltonian)
-        operators = plain, by_label(plain), in_our_order(renumbered(plain)), ours
+        operators = plain, by_label(plain), in_our_order(hamiltonian).map(hamiltonian), ours
         steps = [trotter_step(operator) for operator in operators]
         print_row([name, *gate_cells([step.decompose() for step in steps])])
         # The default's search takes time quadratic in the terms.
@@ -148,29 +143,26 @@ def print_trotter() -> None:
         number = FermionicOp({f"+_{mode} -_{mode}": 1.0 for mode in modes})
         plain, plain_number = JordanWignerMapper().map([hamiltonian, number])
         start = Statevector.from_int(sum(2**mode for mode in occupied), 2 ** len(modes))
-        # Renumbering the qubits changes the order of the terms, and nothing else that counts here.
-        moved = renumbered(plain).paulis
-        orders = plain, by_label(plain), plain[order_terms(moved.x, moved.z)]
-        cells = [trotter_errors(operator, plain_number, start.data) for operator in orders]
-        mapper = RSDMapper(hamiltonian)
-        ours = trotter_errors(*mapper.map([hamiltonian, number]), start.evolve(mapper.circuit).data)
-        print_row([name, *cells, ours])
+        cells = [trotter_errors(op, plain_number, start.data) for op in (plain, by_label(plain))]
+        for mapper in in_our_order(hamiltonian), RSDMapper(hamiltonian):
+            state = start.evolve(mapper.circuit).data
+            cells.append(trotter_errors(*mapper.map([hamiltonian, number]), state))
+        print_row([name, *cells])
 
 
 def print_speed() -> None:
     """Print the processor time of both orderings, with warm kernels."""
-    print_header("Seconds", "qubits", "strings", "order_qubits", "order_terms")
+    print_header("Seconds", "qubits", "strings", "numbering", "ordering")
     names = "H2-sto3g", "H2O-sto3g", "H2O-631g", "CO2-631g"
     problems = {name: read_fcidump(MOLECULES / f"{name}.fcidump.gz") for name in names}
     for name, problem in (problems | {"hubbard-16x16": hubbard(16, 16)}).items():
-        paulis = RSDMapper(problem, effort=0.02).result.operator.paulis
-        paulis = paulis[np.random.default_rng(0).permutation(len(paulis))]
-        seconds = []
-        for order in order_qubits, order_terms:
+        mapper = RSDMapper(problem, effort=0.02)
+        operator, seconds = mapper.result.operator, []
+        for order in best_numbering, order_blocks:
             begun = time.process_time()
-            order(paulis.x, paulis.z)
+            order(operator, blocks_of(operator, encoding_of(mapper, None)))
             seconds.append(f"{time.process_time() - begun:.2g}")
-        print_row([name, paulis.num_qubits, len(paulis), *seconds])
+        print_row([name, operator.num_qubits, len(operator), *seconds])
 
 
 def parse_cases(parser: argparse.ArgumentParser, cases: Iterable[str]) -> argparse.Namespace:

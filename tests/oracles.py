@@ -59,3 +59,24 @@ def assert_keeps_vacuum(circuit):
 
 def letter_counts(operator):
     return np.array([len(label.replace("I", "")) for label in operator.paulis.to_labels()])
+
+
+def random_conserving_operator(rng, modes, terms, real):
+    """Hermitian, with terms of one to three bodies."""
+    data = {}
+    for _ in range(terms):
+        bodies = rng.integers(1, 4)
+        signs = rng.permutation(["+", "-"] * bodies)
+        label = " ".join(f"{sign}_{rng.integers(modes)}" for sign in signs)
+        data[label] = complex(rng.normal(), 0 if real else rng.normal())
+    operator = FermionicOp(data, modes)
+    return operator + operator.adjoint()
+
+
+def rotate(state, operator, time):
+    """Apply exp(-i time c P) for each term in turn, by sparse matrices."""
+    matrices = operator.paulis.matrix_iter(sparse=True)
+    for matrix, coefficient in zip(matrices, operator.coeffs, strict=True):
+        angle = time * complex(coefficient).real
+        state = np.cos(angle) * state - 1j * np.sin(angle) * (matrix @ state)
+    return state

@@ -9,16 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_rsd.device.embedding import level_letters, traffic
 from qiskit_rsd.symplectic.bits import Bits, Ints
-from qiskit_rsd.symplectic.columns import product, split
+from qiskit_rsd.symplectic.columns import product, renumber, split
 
 # A hopeful guess at the CX for the swaps of a rung that skips qubits of the chain.
 _JUMP_CX = 8
 _MOST_TURNS = 64
-
-
-def renumber(tableau: Bits, order: Ints) -> Bits:
-    """Make qubit ``order[i]`` qubit ``i``."""
-    return np.hstack([half[:, order] for half in split(tableau)])
 
 
 def mirror(tableau: Bits) -> Bits:

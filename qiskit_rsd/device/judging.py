@@ -3,15 +3,16 @@
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.device.runs import Placement
-from qiskit_rsd.symplectic.bits import Bits, Ints
-from qiskit_rsd.symplectic.columns import product, split
-from qiskit_rsd.symplectic.conjugation import to_operator
+from qiskit_rsd.symplectic.bits import Ints
+from qiskit_rsd.symplectic.block_order import in_block_order
+from qiskit_rsd.symplectic.columns import to_clifford
+from qiskit_rsd.symplectic.conjugation import conjugate, to_operator
 from qiskit_rsd.symplectic.ladders import ladder_cx
-from qiskit_rsd.symplectic.ordering import order_terms
 
 # A longer step is judged by evenly spaced stretches of it, about a second's worth.
 _MOST_CX = 8000
@@ -24,18 +25,20 @@ class Finalist:
     """One Trotter step of a placement, ready to be routed.
 
     Args:
-        strings: All the terms, as a string matrix.
+        operator: The Hamiltonian.
+        blocks: Its blocks.
         placement: The mapping and its layout.
         graph: The device.
     """
 
-    def __init__(self, strings: Bits, placement: Placement, graph: DeviceGraph) -> None:
+    def __init__(
+        self, operator: SparsePauliOp, blocks: Ints, placement: Placement, graph: DeviceGraph
+    ) -> None:
         self.placement = placement
         self._graph = graph
         self._counts: list[float] = []
-        x, z = split(product(strings, placement.tableau))
-        order = order_terms(x, z)
-        x, z = x[order], z[order]
+        paulis = in_block_order(conjugate(operator, to_clifford(placement.tableau)), blocks).paulis
+        x, z = paulis.x, paulis.z
         self.unrouted = ladder_cx(x, z)
         """The CX without any swap."""
         self._scale = 1.0

@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 import numpy as np
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
-from qiskit_rsd.device.chains import renumber
 from qiskit_rsd.device.embedding import chain_traffic, embed
 from qiskit_rsd.device.graph import DeviceGraph, usable_graph
 from qiskit_rsd.device.judging import Finalist
 from qiskit_rsd.device.portfolio import LATER_RUNS, PARENTS, first_runs, later_runs, sample_terms
 from qiskit_rsd.device.runs import Placement, Run, Task, Toll, anneal
 from qiskit_rsd.search.runner import Runner
-from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.columns import keeps_vacuum, product, split, string_matrix, to_clifford
-from qiskit_rsd.symplectic.ordering import order_qubits
+from qiskit_rsd.symplectic.bits import Ints
+from qiskit_rsd.symplectic.block_order import best_numbering
+from qiskit_rsd.symplectic.columns import keeps_vacuum, product, string_matrix, to_clifford
+from qiskit_rsd.symplectic.conjugation import conjugate, take_terms
 
 __all__ = ["PlacementInterrupted", "place", "usable_graph"]
 
@@ -34,6 +34,7 @@ class PlacementInterrupted(KeyboardInterrupt):
 
 def place(
     operator: SparsePauliOp,
+    blocks: Ints,
     graph: DeviceGraph,
     *,
     candidates: Sequence[Clifford],
@@ -47,6 +48,7 @@ def place(
 
     Args:
         operator: The Hamiltonian under the base mapping.
+        blocks: Its blocks, from ``conserving_blocks``.
         graph: The device, from ``usable_graph``.
         candidates: The identity, the Clifford that leads to Jordan-Wigner if that differs, and
             last the best one that ignores the device.
@@ -57,31 +59,33 @@ def place(
         progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
 
     Returns:
-        ``U``, and the device's qubit for each logical one. Both assume ``order_terms``.
+        ``U``, and the device's qubit for each logical one. Both assume ``order_blocks``.
 
     Raises:
         PlacementInterrupted: On Ctrl-C.
     """
     num_qubits = operator.num_qubits
     strings = string_matrix(operator.paulis)
-    strings = strings[strings.any(axis=1)]
+    acts = strings.any(axis=1)
+    operator, strings, blocks = take_terms(operator, acts), strings[acts], blocks[acts]
     if num_qubits < 2 or not len(strings):
         return candidates[0], graph.qubits[:num_qubits].tolist()
     tableaus = [c.symplectic_matrix for c in candidates if keeps_vacuum(c) or not preserve_vacuum]
     rng = np.random.default_rng(seed)
     levels = np.arange(num_qubits)
     path = embed(chain_traffic(num_qubits), Toll(1).swap_costs(graph), levels, rng)
-    contest = _Contest(strings, graph, Placement(tableaus[0], path))
+    contest = _Contest(operator, blocks, graph, Placement(tableaus[0], path))
     try:
         *conventional, blind = tableaus
-        blind = renumber(blind, order_qubits(*split(product(strings, blind))))
-        task = Task(sample_terms(strings, blind, rng), graph, preserve_vacuum)
+        blind = product(blind, best_numbering(conjugate(operator, to_clifford(blind)), blocks))
+        task = Task(*sample_terms(strings, blocks, blind, rng), graph, preserve_vacuum)
         runs = first_runs(task, tableaus[-2:][0], blind, effort, seed)
         with Runner(task, 2 * (len(runs) + LATER_RUNS), executor, progress) as runner:
             for tableau in conventional:
                 contest.enter(Placement(tableau, path), runs[0])
             contest.enter(
-                Finalist(strings, Placement(blind, path), graph).laid_out_by_qiskit(), runs[-1]
+                Finalist(operator, blocks, Placement(blind, path), graph).laid_out_by_qiskit(),
+                runs[-1],
             )
             contest.hold_round(runner, runs)
             parents = [(finalist.placement, run) for finalist, run in contest.ranking()[:PARENTS]]
@@ -100,8 +104,11 @@ def _answer(placement: Placement, graph: DeviceGraph) -> tuple[Clifford, list[in
 class _Contest:
     """The finalists so far, each with the run that found it."""
 
-    def __init__(self, strings: Bits, graph: DeviceGraph, fallback: Placement) -> None:
-        self._strings, self._graph, self._fallback = strings, graph, fallback
+    def __init__(
+        self, operator: SparsePauliOp, blocks: Ints, graph: DeviceGraph, fallback: Placement
+    ) -> None:
+        self._operator, self._blocks = operator, blocks
+        self._graph, self._fallback = graph, fallback
         self._entries: list[tuple[Finalist, Run]] = []
         self._seen: set[bytes] = set()
 
@@ -116,7 +123,7 @@ class _Contest:
         if key in self._seen:
             return
         self._seen.add(key)
-        finalist = Finalist(self._strings, placement, self._graph)
+        finalist = Finalist(self._operator, self._blocks, placement, self._graph)
         # Routing only adds gates, so some finalists have lost without it.
         if all(finalist.unrouted < rival.routed for rival, _ in self._entries):
             finalist.measure()

@@ -7,9 +7,8 @@ import numpy as np
 from qiskit_rsd.device.chains import close_rings, gather_sectors, mirror
 from qiskit_rsd.device.routed_walk import MOST_TERMS
 from qiskit_rsd.device.runs import Placement, Run, Task, Toll
-from qiskit_rsd.symplectic.bits import Bits
+from qiskit_rsd.symplectic.bits import Bits, Ints
 from qiskit_rsd.symplectic.columns import product, split
-from qiskit_rsd.symplectic.ordering import order_terms
 
 LATER_RUNS = 6
 PARENTS = 3
@@ -26,13 +25,14 @@ def _count_letters(strings: Bits, tableau: Bits) -> int:
     return int(np.count_nonzero(x | z))
 
 
-def sample_terms(strings: Bits, tableau: Bits, rng: np.random.Generator) -> Bits:
-    """Draw the terms to anneal on, in a way that does not depend on their order."""
-    strings = strings[order_terms(*split(strings))]
-    size = min(len(strings) * _MOST_LETTERS // _count_letters(strings, tableau), MOST_TERMS)
-    if size >= len(strings):
-        return strings
-    return strings[np.sort(rng.choice(len(strings), size, replace=False))]
+def sample_terms(
+    strings: Bits, blocks: Ints, tableau: Bits, rng: np.random.Generator
+) -> tuple[Bits, Ints]:
+    """Draw the terms to anneal on, in whole blocks, and give their strings and blocks."""
+    share = min(_MOST_LETTERS / _count_letters(strings, tableau), MOST_TERMS / len(strings))
+    kept = np.argsort(rng.random(blocks.max() + 1)[blocks], kind="stable")
+    kept = np.sort(kept[: int(share * len(strings))])
+    return strings[kept], blocks[kept]
 
 
 def first_runs(task: Task, chain: Bits, blind: Bits, effort: float, seed: int) -> list[Run]:
@@ -62,7 +62,7 @@ def first_runs(task: Task, chain: Bits, blind: Bits, effort: float, seed: int) -
         # Under a low toll the rungs themselves set the scale.
         scale = max(toll.price, 0.7)
         heats = scale * heat, scale * exchange_heat
-        runs.append(Run((seed, 0, number), tableau, None, toll, visits, *heats))
+        runs.append(Run((seed, 0, number), tableau, None, toll, visits, *heats, number % 3 > 0))
     return runs
 
 
@@ -76,5 +76,5 @@ def later_runs(parents: list[tuple[Placement, Run]], seed: int) -> list[Run]:
             toll = replace(run.toll, price=1.4 * run.toll.price)
             runs.append(replace(run, places=placement.places, toll=toll, heat=0.6 * run.heat))
         else:
-            runs.append(replace(run, places=None))
+            runs.append(replace(run, places=None, by_blocks=not run.by_blocks))
     return runs

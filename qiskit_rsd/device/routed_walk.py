@@ -69,9 +69,9 @@ class Walk(NamedTuple):
     neighbour_starts: Ints
     neighbours: Ints
     family_costs: NDArray[np.int32]
-    """By group of terms and pair of physical qubits, what a family costs beside its rungs."""
+    """By that bit and pair of physical qubits, what a family costs beside its rungs."""
     groups: Words
-    """By term, 0 or 1. It is the lowest bit of the term's hashes, and no site changes it."""
+    """By term, the hash of its group. No site changes its lowest bit."""
     hashes: Words
     """By site; the entry for the identity is the level's own salt."""
     table: Words
@@ -98,7 +98,7 @@ def start_walk(
     places: Ints,
     coupled: Bits,
     swap_costs: Floats,
-    groups: Bits,
+    groups: Ints,
     rng: np.random.Generator,
 ) -> Walk:
     """Set a walk up.
@@ -108,8 +108,8 @@ def start_walk(
         tableau: By level, the letters of rows that ride along and cost nothing.
         places: By level, the physical qubit.
         coupled: Which physical qubits are neighbours.
-        swap_costs: By group, the CX that a family pays between two physical qubits.
-        groups: By term, its group. The two groups share no rungs.
+        swap_costs: For even and for odd groups, the CX that a family pays between two qubits.
+        groups: By term, its group. Groups share no rungs. Their lowest bit picks the swap costs.
         rng: Seeds the walk.
     """
     num_levels, num_terms = terms.shape
@@ -132,7 +132,8 @@ def start_walk(
         neighbour_starts=np.concatenate(([0], np.cumsum(coupled.sum(axis=1)))),
         neighbours=np.nonzero(coupled)[1].copy(),
         family_costs=(FAMILY_COST + np.rint(UNIT * swap_costs)).astype(np.int32),
-        groups=groups.astype(np.uint64),
+        groups=rng.integers(0, 2**64, groups.max() + 1, dtype=np.uint64)[groups] & ~ONE
+        | (groups & 1).astype(np.uint64),
         hashes=hashes.ravel(),
         table=np.zeros(2**table_bits, dtype=np.uint64),
         shift=np.uint64(64 - table_bits),

@@ -29,6 +29,7 @@ class Task:
 
     strings: Bits
     """The terms to anneal on, as a string matrix."""
+    blocks: Ints
     graph: DeviceGraph
     preserve_vacuum: bool
 
@@ -72,6 +73,8 @@ class Run:
     heat: float
     exchange_heat: float = 0.0
     """If not zero, the start is in Jordan-Wigner form, and its modes are reordered first."""
+    by_blocks: bool = False
+    """Whether rungs are shared within blocks only. The truth lies between this and all."""
 
 
 def _late_terms(letters: Letters) -> Bits:
@@ -102,7 +105,8 @@ def anneal(task: Task, run: Run, monitor: Monitor) -> list[Placement]:
         places = run.places[::-1]
     by_group = np.stack([swap_costs, _LATE_SHARE * swap_costs])
     coupled = task.graph.distances == 1
-    walk = start_walk(terms, level_letters(run.tableau), places, coupled, by_group, late, rng)
+    groups = late + 2 * task.blocks * run.by_blocks
+    walk = start_walk(terms, level_letters(run.tableau), places, coupled, by_group, groups, rng)
 
     phases = [(all_gates(task.preserve_vacuum), run.heat, False)]
     if run.exchange_heat:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
+from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.device.placement import PlacementInterrupted, place, usable_graph
@@ -17,34 +18,39 @@ from qiskit_rsd.search import trees
 from qiskit_rsd.search.costs import Cost, is_built_in
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.optimize import check_qubits, make_result, run_search
-from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-from qiskit_rsd.symplectic.bits import Bits, pack_bits
-from qiskit_rsd.symplectic.columns import invert_basis, keeps_vacuum, product, to_clifford
-from qiskit_rsd.symplectic.conjugation import to_operator
-from qiskit_rsd.symplectic.ordering import order_qubits, order_terms
+from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.symplectic.bits import Bits, Ints, pack_bits
+from qiskit_rsd.symplectic.block_order import best_numbering, in_block_order
+from qiskit_rsd.symplectic.columns import (
+    invert_basis,
+    keeps_vacuum,
+    product,
+    string_matrix,
+    to_clifford,
+)
+from qiskit_rsd.symplectic.conjugation import take_terms
+from qiskit_rsd.symplectic.conservation import conserving_blocks
 
 
-def in_ladder_order(operator: SparsePauliOp) -> SparsePauliOp:
-    """Order the terms so that the CX ladders of neighbours cancel."""
-    x, z = operator.paulis.x, operator.paulis.z
-    order = order_terms(x, z)
-    return to_operator(x[order], z[order], operator.coeffs[order])
+def blocks_of(operator: SparsePauliOp, mapping: Encoding | FermionicMapper) -> Ints:
+    """Number the blocks that conserve particles, in an operator that ``mapping`` gave."""
+    parities = mapping.parities if isinstance(mapping, Encoding) else None
+    return conserving_blocks(string_matrix(operator.paulis), parities)
 
 
 def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
     """Sort the terms. Nature's order changes with Python's hash seed, and our result must not."""
     x, z = operator.paulis.x, operator.paulis.z
-    order = np.lexsort(np.hstack([pack_bits(z), pack_bits(x)]).T)
-    return to_operator(x[order], z[order], operator.coeffs[order])
+    return take_terms(operator, np.lexsort(np.hstack([pack_bits(z), pack_bits(x)]).T))
 
 
 def _map_with_base(
     problem: Problem, base: FermionicMapper | None
 ) -> tuple[int, Encoding | FermionicMapper, SparsePauliOp]:
-    if base is not None and not isinstance(base, FermionicMapper):
+    if base is not None and not isinstance(base, FermionicMapper | MajoranaMapper):
         raise TypeError(
-            f"base must be a Nature FermionicMapper, not {base!r}; to taper, pass the RSDMapper "
-            "to problem.get_tapered_mapper"
+            f"base must be a Nature FermionicMapper or MajoranaMapper, not {base!r}; to taper, "
+            "pass the RSDMapper to problem.get_tapered_mapper"
         )
     terms = problem_terms(problem)
     if terms.coefficients.dtype == object:
@@ -57,18 +63,16 @@ def _map_with_base(
     encoding = read_encoding(base, num_modes)
     if encoding is not None:
         return num_modes, encoding, _sorted(encoding.map(terms))
-    assert base is not None
+    if not isinstance(base, FermionicMapper):
+        raise ValueError(
+            f"the base {type(base).__name__} does not map {2 * num_modes} Majorana operators to "
+            f"anticommuting Pauli strings on {num_modes} qubits"
+        )
     hamiltonian = hamiltonian_of(problem)
     operator = hamiltonian if isinstance(hamiltonian, FermionicOp) else hamiltonian.second_q_op()
     image = base.map(operator, register_length=num_modes)
     check_qubits(image.num_qubits)
     return num_modes, copy.deepcopy(base), _sorted(image)
-
-
-def _renumbered(result: SearchResult) -> Clifford:
-    """Number the qubits so that ladders cancel most."""
-    order = order_qubits(result.operator.paulis.x, result.operator.paulis.z)
-    return to_clifford(result.clifford.symplectic_matrix[:, np.append(order, order + len(order))])
 
 
 def _rivals(num_qubits: int, generators: Bits | None, preserve_vacuum: bool) -> list[Clifford]:
@@ -100,11 +104,12 @@ def build_mapping(
         result = run_search(operator, cost, preserve_vacuum, options, generators)
     except SearchInterrupted as stop:
         result, interrupted = stop.result, True
-    clifford = result.clifford
+    clifford, blocks = result.clifford, blocks_of(operator, encoding)
     try:
         if coupling_map is not None and not interrupted:
             clifford, layout = place(
                 operator,
+                blocks,
                 graph,
                 candidates=[*_rivals(operator.num_qubits, generators, preserve_vacuum), clifford],
                 preserve_vacuum=preserve_vacuum,
@@ -114,13 +119,14 @@ def build_mapping(
                 progress=options.progress,
             )
         elif is_built_in(cost) and not interrupted:
-            clifford = _renumbered(result)
+            numbering = best_numbering(result.operator, blocks)
+            clifford = to_clifford(product(clifford.symplectic_matrix, numbering))
     except PlacementInterrupted as stop:
         clifford, layout, interrupted = stop.clifford, stop.layout, True
     except KeyboardInterrupt:
         interrupted = True
     result = make_result(operator, clifford, cost, list(result.history))
     if not interrupted:  # Ordering a large operator takes longer than Ctrl-C may.
-        result = replace(result, operator=in_ladder_order(result.operator))
+        result = replace(result, operator=in_block_order(result.operator, blocks))
     qubits = None if layout is None else tuple(layout)
     return MapperState(num_modes, encoding, result, qubits), interrupted

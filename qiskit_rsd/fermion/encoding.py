@@ -12,13 +12,14 @@ from qiskit_nature.second_q.mappers import (
     ParityMapper,
 )
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
-from qiskit_nature.second_q.operators import FermionicOp
+from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
+from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.expansion import expand
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.search import trees
 from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.columns import anticommutation, split, string_matrix
+from qiskit_rsd.symplectic.columns import anticommutation, renumber, split, string_matrix
 from qiskit_rsd.symplectic.conjugation import (
     PackedStrings,
     conjugate_strings,
@@ -46,6 +47,11 @@ class Encoding:
     def kept(self) -> list[int]:
         """The qubits that remain."""
         return sorted(set(range(self.num_modes)) - {qubit for qubit, _ in self.fixed})
+
+    @cached_property
+    def parities(self) -> Bits:
+        """The strings ``1 - 2n`` of the modes, on the qubits that remain and without signs."""
+        return renumber(self.strings[0::2] ^ self.strings[1::2], np.array(self.kept, dtype=int))
 
     @cached_property
     def _packed(self) -> PackedStrings:
@@ -100,11 +106,13 @@ def all_anticommute(strings: Bits) -> bool:
 def _probe(mapper: FermionicMapper, num_modes: int) -> Encoding | None:
     """Ask a mapper for its Majorana strings."""
     images = []
+    convert = MajoranaOp.from_fermionic_op if isinstance(mapper, MajoranaMapper) else None
     for mode in range(num_modes):
         for phase in (1, 1j):
             majorana = {f"+_{mode}": phase, f"-_{mode}": np.conj(phase)}
+            operator = FermionicOp(majorana, num_modes)
             try:
-                image = mapper.map(FermionicOp(majorana, num_modes)).simplify()
+                image = mapper.map(operator if convert is None else convert(operator)).simplify()
             except Exception:  # A mapper of even operators alone may refuse in any way.
                 return None
             if (image.size, image.num_qubits) != (1, num_modes) or image.coeffs[0] not in (1, -1):

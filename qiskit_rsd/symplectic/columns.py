@@ -23,6 +23,11 @@ def split(strings: Bits) -> tuple[Bits, Bits]:
     return strings[:, :num_qubits], strings[:, num_qubits:]
 
 
+def renumber(strings: Bits, order: Ints) -> Bits:
+    """Make qubit ``order[i]`` qubit ``i``, and drop the qubits that are not listed."""
+    return np.hstack([half[:, order] for half in split(strings)])
+
+
 def pack_columns(strings: Bits) -> Words:
     """Pack a string matrix by column."""
     return pack_bits(np.ascontiguousarray(strings.T))

@@ -87,6 +87,11 @@ def to_operator(x: Bits, z: Bits, coefficients: np.ndarray) -> SparsePauliOp:
     return SparsePauliOp(paulis, coefficients, ignore_pauli_phase=True, copy=False)
 
 
+def take_terms(operator: SparsePauliOp, terms: Ints | Bits) -> SparsePauliOp:
+    """Select terms whose strings carry no phase, faster than indexing does."""
+    return to_operator(operator.paulis.x[terms], operator.paulis.z[terms], operator.coeffs[terms])
+
+
 def plain_coefficients(operator: SparsePauliOp) -> np.ndarray:
     """Copy the coefficients, with any phase that the strings still carry moved into them."""
     phases = operator.paulis.phase

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.symplectic.bits import Bits, Ints
-from qiskit_rsd.symplectic.jit import hot_kernel
+from qiskit_rsd.symplectic.jit import hot_inlined, hot_kernel
 
 Letters = NDArray[np.uint8]
 
@@ -62,6 +62,30 @@ def ladder_cx(x: Bits, z: Bits) -> int:
     return int(_count_cx(*sparse_rows(x, z), np.full(x.shape[1], -1)))
 
 
+@hot_inlined
+def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs: int) -> int:
+    """Count the CX that vanish among the top rungs, where one ladder ends and the next begins."""
+    start, stop = starts[term], starts[term + 1]
+    other, other_stop = starts[previous], starts[previous + 1]
+    total = 0
+    for rung in range(min(stop - start - 1, other_stop - other - 1, most_rungs)):
+        upper, other_upper = sites[start + rung], sites[other + rung]
+        lower, other_lower = sites[start + rung + 1], sites[other + rung + 1]
+        if upper >> 2 != other_upper >> 2 or lower >> 2 != other_lower >> 2:
+            break
+        if rung >= MERGING_RUNGS:
+            z_to_y = other_lower & 3 == LETTER_Z and lower & 3 == LETTER_Y
+            saving = 2 if upper == other_upper and (lower == other_lower or z_to_y) else 0
+        elif start + rung + 2 == stop and other + rung + 2 == other_stop:
+            saving = 2
+        else:
+            saving = int(upper == other_upper) + int(lower & LETTER_Z == other_lower & LETTER_Z)
+        total += saving
+        if saving < 2:
+            break
+    return total
+
+
 @hot_kernel
 def _count_cx(starts: Ints, sites: Ints, latest: Ints) -> int:
     # Terms on other qubits do not stand between two ladders, so follow each qubit's last term.
@@ -71,24 +95,11 @@ def _count_cx(starts: Ints, sites: Ints, latest: Ints) -> int:
         if start == stop:
             continue
         total += 2 * (stop - start - 1)
-        previous = latest[sites[start] >> 2]
-        if previous >= 0 and sites[starts[previous]] >> 2 == sites[start] >> 2:
-            other, other_stop = starts[previous], starts[previous + 1]
-            for rung in range(min(stop - start, other_stop - other) - 1):
-                lower, other_lower = sites[start + rung + 1], sites[other + rung + 1]
-                if lower >> 2 != other_lower >> 2 or latest[lower >> 2] != previous:
-                    break
-                same_control = sites[start + rung] == sites[other + rung]
-                if rung >= MERGING_RUNGS:
-                    z_to_y = other_lower & 3 == LETTER_Z and lower & 3 == LETTER_Y
-                    saving = 2 if same_control and (lower == other_lower or z_to_y) else 0
-                elif start + rung + 2 == stop and other + rung + 2 == other_stop:
-                    saving = 2
-                else:
-                    saving = int(same_control) + int(lower & LETTER_Z == other_lower & LETTER_Z)
-                total -= saving
-                if saving < 2:
-                    break
+        previous, exposed = latest[sites[start] >> 2], 0
+        while start + exposed + 1 < stop and latest[sites[start + exposed + 1] >> 2] == previous:
+            exposed += 1
+        if previous >= 0:
+            total -= cancelled_cx(starts, sites, previous, term, exposed)
         for index in range(start, stop):
             latest[sites[index] >> 2] = term
     return total

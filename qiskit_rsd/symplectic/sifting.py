@@ -52,11 +52,12 @@ class _Trie(NamedTuple):
     shift: np.uint64
 
 
-def sifted_orders(letters: Letters) -> list[Ints]:
+def sifted_orders(letters: Letters, groups: Ints | None = None) -> list[Ints]:
     """Propose orders of the qubits, from the bottom of the ladders to the top.
 
     Args:
         letters: The ``(terms, qubits)`` letters, as from ``letters_of``.
+        groups: A number for each term, if terms share rungs only within such groups.
     """
     num_terms, num_qubits = letters.shape
     unchanged = np.arange(num_qubits)
@@ -73,9 +74,12 @@ def sifted_orders(letters: Letters) -> list[Ints]:
         orders, origins = [unchanged], [by_support, unchanged, by_support, unchanged[::-1]]
         heat = 0.5 * (num_terms / num_qubits) ** 0.5
     stream = np.zeros(1, dtype=np.uint64)
+    salts = np.zeros(num_terms, dtype=np.uint64)
+    if groups is not None:
+        salts = np.random.PCG64(1).random_raw(groups.max() + 1)[groups] & ~_DEPTH
     for origin in origins:
         orders.append(origin.copy())
-        _hash_prefixes(trie, origin)
+        _hash_prefixes(trie, origin, salts)
         _sift(trie, orders[-1], visits // len(origins), heat, stream)
     return orders
 
@@ -104,9 +108,9 @@ def _new_trie(letters: Letters) -> _Trie:
     )
 
 
-def _hash_prefixes(trie: _Trie, order: Ints) -> None:
+def _hash_prefixes(trie: _Trie, order: Ints, salts: Words) -> None:
     """Set ``trie.above`` for the qubits in this order."""
-    running = np.zeros_like(trie.trial)
+    running = salts.copy()
     for qubit in order[::-1]:
         sites = slice(trie.starts[qubit], trie.starts[qubit + 1])
         terms = trie.terms[sites]

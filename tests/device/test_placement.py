@@ -18,7 +18,7 @@ from qiskit_rsd.device.placement import PlacementInterrupted, place, usable_grap
 from qiskit_rsd.device.runs import Placement
 from qiskit_rsd.models import hopping, hubbard
 from qiskit_rsd.symplectic.columns import string_matrix
-from qiskit_rsd.symplectic.ordering import order_terms
+from qiskit_rsd.symplectic.conservation import conserving_blocks
 
 HEAVY_HEX = CouplingMap.from_heavy_hex(3)
 STAR = CouplingMap([(0, leaf) for leaf in range(1, 8)])
@@ -44,7 +44,8 @@ def placed(operator, device, **options):
     defaults = {"preserve_vacuum": True, "effort": 0.1, "seed": 0}
     options = defaults | {"executor": None, "progress": False} | options
     graph = usable_graph(device, operator.num_qubits)
-    return place(operator, graph, candidates=[identity, identity], **options)
+    blocks = conserving_blocks(string_matrix(operator.paulis), None)
+    return place(operator, blocks, graph, candidates=[identity, identity], **options)
 
 
 @pytest.mark.parametrize("base", [JordanWignerMapper(), BravyiKitaevMapper()])
@@ -80,7 +81,6 @@ def test_never_worse_than_jordan_wigner_along_a_path():
     hamiltonian, line = hopping(3, 4), CouplingMap.from_line(12)
     mapper = RSDMapper(hamiltonian, base=BravyiKitaevMapper(), coupling_map=line, effort=1e-6)
     plain = JordanWignerMapper().map(hamiltonian)
-    plain = plain[order_terms(plain.paulis.x, plain.paulis.z)]
     baseline = routed_cx(plain, line, list(range(12)))
     assert routed_cx(mapper.map(hamiltonian), line, mapper.layout) <= baseline
 
@@ -106,11 +106,11 @@ def test_the_layout_uses_the_part_that_is_large_enough():
     assert sorted(placed(JordanWignerMapper().map(hopping(2, 2)), device)[1]) == [2, 3, 4, 5]
 
 
-def test_the_result_ignores_the_executor_and_the_order_of_terms():
+def test_the_result_ignores_the_executor():
     operator = JordanWignerMapper().map(hubbard(2, 2))
     expected = placed(operator, HEAVY_HEX)
     with ThreadPoolExecutor(3) as threads:
-        assert placed(operator[::-1], HEAVY_HEX, executor=threads) == expected
+        assert placed(operator, HEAVY_HEX, executor=threads) == expected
     with ProcessPoolExecutor(1, get_context("spawn")) as processes:
         assert placed(operator, HEAVY_HEX, executor=processes) == expected
     assert placed(operator, HEAVY_HEX, seed=1) != expected
@@ -134,18 +134,20 @@ def test_small_operators(operator, device):
 def test_a_large_operator_is_annealed_on_a_sample(monkeypatch):
     monkeypatch.setattr(portfolio, "_MOST_LETTERS", 100)
     strings = string_matrix(random_pauli_list(8, 200, seed=0))
-    sample = portfolio.sample_terms(strings, np.eye(16, dtype=bool), np.random.default_rng(0))
+    rng, blocks = np.random.default_rng(0), np.arange(200) // 2
+    sample, blocks = portfolio.sample_terms(strings, blocks, np.eye(16, dtype=bool), rng)
+    assert len(set(blocks)) == (len(sample) + 1) // 2
     assert 10 < len(sample) < 20
     assert {row.tobytes() for row in sample} < {row.tobytes() for row in strings}
 
 
 def test_a_long_step_is_judged_well_by_its_stretches(monkeypatch):
-    strings = string_matrix(random_pauli_list(6, 400, seed=0))
+    terms = SparsePauliOp(random_pauli_list(6, 400, seed=0)), np.arange(400)
     graph = usable_graph(CouplingMap.from_line(6), 6)
     placement = Placement(np.eye(12, dtype=bool), np.arange(6))
-    whole = judging.Finalist(strings, placement, graph)
+    whole = judging.Finalist(*terms, placement, graph)
     monkeypatch.setattr(judging, "_MOST_CX", whole.unrouted // 3)
-    part = judging.Finalist(strings, placement, graph)
+    part = judging.Finalist(*terms, placement, graph)
     whole.measure()
     part.measure()
     assert part.routed != whole.routed > whole.unrouted

@@ -20,7 +20,9 @@ def new_walk(paulis, groups):
     n = paulis.num_qubits
     terms, tableau = level_letters(string_matrix(paulis)), level_letters(np.eye(2 * n, dtype=bool))
     rng = np.random.default_rng(0)
-    return start_walk(terms, tableau, np.arange(n), DISTANCES == 1, SWAP_COSTS, groups, rng)
+    return start_walk(
+        terms, tableau, np.arange(n), DISTANCES == 1, SWAP_COSTS, groups.astype(int), rng
+    )
 
 
 def reference_cost(walk):
@@ -29,7 +31,7 @@ def reference_cost(walk):
         sites = [(level, letter) for level, letter in enumerate(walk.letters[:, term]) if letter]
         for depth, ((upper, _), (lower, letter)) in enumerate(pairwise(sites), 1):
             family = (group, *sites[:depth], lower)
-            families[family] = SWAP_COSTS[group, walk.places[upper], walk.places[lower]]
+            families[family] = SWAP_COSTS[group & 1, walk.places[upper], walk.places[lower]]
             rungs.add((family, letter == 1))
     return (FAMILY_COST * len(families) + RUNG_COST * len(rungs)) / UNIT + sum(families.values())
 
@@ -38,7 +40,7 @@ def reference_cost(walk):
 @pytest.mark.parametrize("temperature", [2.0, 1e6])
 def test_cost_and_terms_stay_true_to_the_tableau(preserve_vacuum, temperature):
     paulis = JordanWignerMapper().map(hopping(3, 3)).paulis
-    walk = new_walk(paulis, np.arange(len(paulis)) % 5 == 0)
+    walk = new_walk(paulis, np.arange(len(paulis)) % 3)
     costs = set()
     for _ in range(10):
         advance(walk, all_gates(preserve_vacuum), False, temperature, 20_000)
