@@ -102,7 +102,7 @@ def spin_orbital_products(energy: ElectronicEnergy) -> Iterator[Products]:
         _check_finite(constant)
         if abs(constant) > FermionicOp.atol:
             yield Products("", np.empty((1, 0), dtype=np.int32), np.array([constant]))
-    for key, weight in (("+-", 1.0), ("++--", 0.5)):
+    for key, weight in (("++--", 0.5), ("+-", 1.0)):
         if chosen := [block for block in blocks if len(block.spins) == len(key)]:
             yield _join(key, weight, chosen, energy.register_length or 0)
 
@@ -128,7 +128,7 @@ def _sparse_blocks(integrals: Integrals) -> list[_Block]:
         (up, _CHEMIST_TO_NATURE, (0, 0, 0, 0)),
         (down, _CHEMIST_TO_NATURE, (1, 1, 1, 1)),
         (mixed, _CHEMIST_TO_NATURE, (1, 0, 0, 1)),
-        (mixed, (2, 0, 1, 3), (0, 1, 1, 0)),
+        (mixed, _CHEMIST_TO_NATURE if integrals.restricted else (2, 0, 1, 3), (0, 1, 1, 0)),
     ):
         blocks.append(_Block(Entries(indices[:, axes], values), (0, 1, 2, 3), spins))
     return blocks
