@@ -105,6 +105,12 @@ class _Determinants:
         gaps = self.shared((levels[:, None, :] - levels[:, :, None]) * excites)
         return np.abs(couplings[excites]), gaps[excites]
 
+    def cancels_couplings(self, occupied: np.ndarray) -> bool:
+        """Tell whether there are couplings to cancel, which symmetry alone does not remove."""
+        bare = np.array(self.integrals.unrestricted().one_body)
+        excites = occupied[:, :, None] > occupied[:, None, :]
+        return bool((np.abs(bare[excites]) > 10 * _CONVERGED).any())
+
 
 def find_reference(
     integrals: Integrals, particles: tuple[int, int], energies: np.ndarray | None
@@ -142,7 +148,7 @@ def find_reference(
 
 
 def _choose(determinants: _Determinants, stated: list[np.ndarray]) -> np.ndarray:
-    """Give the lowest determinant found, unless the orbitals were converged for a stated one."""
+    """Give the lowest determinant found, unless the orbitals were converged for another."""
     rng = np.random.default_rng(0)
     starts = [*stated, determinants.aufbau(), determinants.fill(determinants.bare)]
     levels = determinants.levels(starts[-2])
@@ -153,10 +159,15 @@ def _choose(determinants: _Determinants, stated: list[np.ndarray]) -> np.ndarray
     energies = np.array([determinants.energy(occupied) for occupied in found])
     lowest = found[np.argmax(energies <= energies.min() + _SAME_ENERGY)]
 
-    if determinants.mixing(lowest)[0].max(initial=0) > 10 * _CONVERGED:
-        for occupied in stated:
-            couplings, gaps = determinants.mixing(occupied)
-            if (couplings < _CONVERGED / 10).all() and (gaps > 0).all():
+    if determinants.mixing(lowest)[0].max(initial=0) < _CONVERGED:
+        return lowest
+    # Stretched bonds and metals have determinants below the one that Hartree-Fock converged to.
+    candidates = {occupied.tobytes(): occupied for occupied in [*starts, *found]}
+    for occupied in sorted(candidates.values(), key=determinants.energy):
+        couplings, gaps = determinants.mixing(occupied)
+        if (couplings < _CONVERGED / 10).all():
+            is_stated = any(np.array_equal(occupied, other) for other in stated)
+            if determinants.cancels_couplings(occupied) or (is_stated and (gaps > 0).all()):
                 return occupied
     return lowest
 

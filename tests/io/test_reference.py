@@ -85,6 +85,13 @@ def test_orbitals_in_order_stay_so_without_a_warning(save, name):
     np.testing.assert_array_equal(chemists_tensor(by_energy), chemists_tensor(read(path)))
 
 
+def test_a_converged_determinant_wins_over_a_lower_one(save):
+    pyscf = pytest.importorskip("pyscf")
+    field = pyscf.M(atom="N 0 0 0; N 0 0 2.2", basis="6-31g", symmetry=True, verbose=0).RHF().run()
+    problem = read(save(written(field, np.array(field.mo_coeff))), active_space=(2, 1))
+    assert ground_energy(problem) == pytest.approx(field.e_tot, abs=1e-8)
+
+
 def test_empty_orbitals_are_sorted_though_the_occupied_come_first(save):
     field = solved("water")
     path = save(written(field, field.mo_coeff[:, [4, 0, 1, 2, 3, 6, 5]]))
