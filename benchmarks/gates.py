@@ -26,7 +26,7 @@ from qiskit_rsd.fermion.building import blocks_of
 from qiskit_rsd.fermion.inspection import encoding_of
 from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import chain, hopping, hubbard
-from qiskit_rsd.symplectic.block_order import best_numbering, order_blocks
+from qiskit_rsd.synthesis.ladders.block_order import best_numbering, order_blocks
 
 MOLECULES = Path(__file__).parent / "molecules"
 BASIS = ["cx", "rz", "sx", "x"]

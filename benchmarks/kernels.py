@@ -10,13 +10,13 @@ from benchmarks.paper.instances import load
 from benchmarks.peers import best_time
 from qiskit_rsd import Annealing, Descent, optimize, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
-from qiskit_rsd.search.metropolis import advance, new_cache
+from qiskit_rsd.pauli.bits import Words, popcount
+from qiskit_rsd.pauli.moves import ALL_MOVES, best_moves
+from qiskit_rsd.search.annealing.metropolis import advance, new_cache
+from qiskit_rsd.search.annealing.proposals import make_guide
+from qiskit_rsd.search.annealing.walk import Walk, start_walk
 from qiskit_rsd.search.objective import make_objective
 from qiskit_rsd.search.packing import pack_terms
-from qiskit_rsd.search.proposals import make_guide
-from qiskit_rsd.search.walk import Walk, start_walk
-from qiskit_rsd.symplectic.bits import Words, popcount
-from qiskit_rsd.symplectic.moves import ALL_MOVES, best_moves
 
 
 @njit(nogil=True)

@@ -14,7 +14,7 @@ from qiskit.synthesis import synth_clifford_ag, synth_clifford_greedy
 from qiskit_rsd import RSDMapper
 from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import hubbard
-from qiskit_rsd.symplectic.synthesis import synthesize
+from qiskit_rsd.synthesis.clifford.circuits import synthesize
 
 MOLECULES = Path(__file__).parent / "molecules"
 

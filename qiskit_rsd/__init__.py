@@ -12,41 +12,31 @@ _HOMES = {
     "Descent": "search.descent",
     "RSDMapper": "fermion.mapper",
     "RSDPass": "transpiler.rsd_pass",
-    "Sampler": "search.samplers",
+    "Sampler": "search.descent.samplers",
     "SearchInterrupted": "search.result",
     "SearchResult": "search.result",
-    "Solver": "search.solvers",
+    "Solver": "search.descent.solvers",
     "optimize": "search.optimize",
     "pauli_weight": "search.costs",
     "weighted_pauli_weight": "search.costs",
 }
 _MODULES = ("io", "models", "plots")
 
-__all__ = [
-    "Annealing",
-    "Cost",
-    "Descent",
-    "RSDMapper",
-    "RSDPass",
-    "Sampler",
-    "SearchInterrupted",
-    "SearchResult",
-    "Solver",
-    "optimize",
-    "pauli_weight",
-    "weighted_pauli_weight",
-]
-
 if TYPE_CHECKING:
-    from qiskit_rsd.fermion.mapper import RSDMapper
-    from qiskit_rsd.search.annealing import Annealing
-    from qiskit_rsd.search.costs import Cost, pauli_weight, weighted_pauli_weight
-    from qiskit_rsd.search.descent import Descent
-    from qiskit_rsd.search.optimize import optimize
-    from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-    from qiskit_rsd.search.samplers import Sampler
-    from qiskit_rsd.search.solvers import Solver
-    from qiskit_rsd.transpiler.rsd_pass import RSDPass
+    from qiskit_rsd.fermion.mapper import RSDMapper as RSDMapper
+    from qiskit_rsd.search.annealing import Annealing as Annealing
+    from qiskit_rsd.search.costs import Cost as Cost
+    from qiskit_rsd.search.costs import pauli_weight as pauli_weight
+    from qiskit_rsd.search.costs import weighted_pauli_weight as weighted_pauli_weight
+    from qiskit_rsd.search.descent import Descent as Descent
+    from qiskit_rsd.search.descent.samplers import Sampler as Sampler
+    from qiskit_rsd.search.descent.solvers import Solver as Solver
+    from qiskit_rsd.search.optimize import optimize as optimize
+    from qiskit_rsd.search.result import SearchInterrupted as SearchInterrupted
+    from qiskit_rsd.search.result import SearchResult as SearchResult
+    from qiskit_rsd.transpiler.rsd_pass import RSDPass as RSDPass
+else:
+    __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -58,4 +48,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_MODULES, "__version__"]
+    return [*_HOMES, *_MODULES, "__version__"]

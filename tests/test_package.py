@@ -68,7 +68,7 @@ print(RSDMapper(read("benchmarks/molecules/H2-sto3g.fcidump.gz")).result.cost)
 
 
 KERNEL_MODULE = """
-from qiskit_rsd.symplectic.jit import kernel
+from qiskit_rsd.runtime.jit import kernel
 
 @kernel
 def double(x):
@@ -100,7 +100,7 @@ def test_kernels_work_from_a_read_only_directory(tmp_path, home_is_writable):
 def test_a_changed_helper_recompiles_the_kernels_that_use_it(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "qiskit_rsd", ignore=shutil.ignore_patterns("__pycache__"))
     search = tmp_path / "qiskit_rsd" / "search"
-    header = "from qiskit_rsd.symplectic.jit import inlined, kernel\n"
+    header = "from qiskit_rsd.runtime.jit import inlined, kernel\n"
     caller = "from .helper import value\n@kernel\ndef answer():\n    return value()\n"
     (search / "caller.py").write_text(header + caller)
     for value in ("1", "22"):

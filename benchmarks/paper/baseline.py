@@ -6,10 +6,10 @@ The idea is that of Yu et al., arXiv:2502.11933. The proposals and the schedule 
 import numpy as np
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
-from qiskit_rsd.symplectic.bits import Words, popcount
-from qiskit_rsd.symplectic.columns import pack_columns, string_matrix, to_clifford, unpack_columns
-from qiskit_rsd.symplectic.jit import inlined, kernel
-from qiskit_rsd.symplectic.random_stream import new_stream, random_below, random_unit
+from qiskit_rsd.pauli.bits import Words, popcount
+from qiskit_rsd.pauli.columns import pack_columns, string_matrix, to_clifford, unpack_columns
+from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.random_stream import new_stream, random_below, random_unit
 
 # In units of the number of terms per qubit.
 HOT, COLD = 0.3, 0.05

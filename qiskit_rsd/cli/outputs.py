@@ -5,11 +5,11 @@ import io
 
 from qiskit import qasm2, qasm3, qpy
 
-from qiskit_rsd.atomic import write_atomically
 from qiskit_rsd.cli.report import COST_TITLES, MAPPING_TITLES
 from qiskit_rsd.cli.search import Outcome
 from qiskit_rsd.io.operator_json import format_operator_json
 from qiskit_rsd.io.operator_text import format_operator_text
+from qiskit_rsd.runtime.atomic import write_atomically
 
 
 def write_output(kind: str, path: str, outcome: Outcome) -> None:

@@ -1,1 +1,1 @@
-"""Mappings and layouts for a device's coupling map. Private."""
+"""Coupling maps, layouts on them, and counts of compiled gates. Private."""

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qiskit_rsd.symplectic.bits import Bits, Floats, Ints
-from qiskit_rsd.symplectic.columns import split
-from qiskit_rsd.symplectic.ladders import Letters, letters_of
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import split
+from qiskit_rsd.synthesis.ladders.cost import Letters, letters_of
 
 _WIDEST_BEAM = 2000
 _NARROWEST_BEAM = 16

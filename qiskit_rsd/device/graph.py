@@ -9,7 +9,7 @@ import rustworkx as rx
 from qiskit.circuit import Gate
 from qiskit.transpiler import CouplingMap, Target
 
-from qiskit_rsd.symplectic.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits, Ints
 
 Link = tuple[int, int]
 

@@ -10,26 +10,26 @@ from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.device.placement import PlacementInterrupted, place, usable_graph
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
 from qiskit_rsd.fermion.saved import MapperState
 from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
-from qiskit_rsd.search import trees
-from qiskit_rsd.search.costs import Cost, is_built_in
-from qiskit_rsd.search.driver import Options
-from qiskit_rsd.search.optimize import check_qubits, make_result, run_search
-from qiskit_rsd.search.result import SearchInterrupted
-from qiskit_rsd.symplectic.bits import Bits, Ints, pack_bits
-from qiskit_rsd.symplectic.block_order import best_numbering, in_block_order
-from qiskit_rsd.symplectic.columns import (
+from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
+from qiskit_rsd.pauli.columns import (
     invert_basis,
     keeps_vacuum,
     product,
     string_matrix,
     to_clifford,
 )
-from qiskit_rsd.symplectic.conjugation import take_terms
-from qiskit_rsd.symplectic.conservation import conserving_blocks
+from qiskit_rsd.pauli.conjugation import take_terms
+from qiskit_rsd.pauli.conservation import conserving_blocks
+from qiskit_rsd.search import trees
+from qiskit_rsd.search.costs import Cost, is_built_in
+from qiskit_rsd.search.driver import Options
+from qiskit_rsd.search.optimize import check_qubits, make_result, run_search
+from qiskit_rsd.search.placement.driver import PlacementInterrupted, place, usable_graph
+from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.synthesis.ladders.block_order import best_numbering, in_block_order
 
 
 def blocks_of(operator: SparsePauliOp, mapping: Encoding | FermionicMapper) -> Ints:

@@ -7,11 +7,11 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.encoding import unsigned_encoding
 from qiskit_rsd.fermion.terms import Problem, problem_terms
+from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.costs import resolve_cost
 from qiskit_rsd.search.objective import make_objective
 from qiskit_rsd.search.starts import STARTS, check_start, start_images
-from qiskit_rsd.symplectic.conjugation import conjugate
 
 
 def conventional_mappings(

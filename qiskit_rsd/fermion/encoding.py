@@ -17,16 +17,16 @@ from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.expansion import expand
 from qiskit_rsd.fermion.terms import LadderTerms
-from qiskit_rsd.search import trees
-from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.columns import anticommutation, renumber, split, string_matrix
-from qiskit_rsd.symplectic.conjugation import (
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.columns import anticommutation, renumber, split, string_matrix
+from qiskit_rsd.pauli.conjugation import (
     PackedStrings,
     conjugate_strings,
     pack_strings,
     to_operator,
     unpack_rows,
 )
+from qiskit_rsd.search import trees
 
 
 @dataclass(frozen=True, eq=False)

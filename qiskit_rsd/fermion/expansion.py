@@ -12,9 +12,9 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.majorana_products import multiply_majoranas
 from qiskit_rsd.fermion.terms import LadderTerms
-from qiskit_rsd.symplectic.bits import Ints, Words
-from qiskit_rsd.symplectic.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.symplectic.jit import hot_inlined, hot_kernel
+from qiskit_rsd.pauli.bits import Ints, Words
+from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
+from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
 
 MAX_BYTES = 2**31
 """The largest ``SparsePauliOp`` that ``map`` builds."""

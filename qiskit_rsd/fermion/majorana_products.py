@@ -4,9 +4,9 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.terms import LadderTerms
-from qiskit_rsd.symplectic.bits import Ints, Words
-from qiskit_rsd.symplectic.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.symplectic.jit import hot_kernel
+from qiskit_rsd.pauli.bits import Ints, Words
+from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
+from qiskit_rsd.runtime.jit import hot_kernel
 
 
 @hot_kernel

@@ -19,13 +19,13 @@ from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.saved import load_mapping, save_mapping
 from qiskit_rsd.fermion.states import FockStates
 from qiskit_rsd.fermion.terms import Problem, as_fermionic, operator_terms
-from qiskit_rsd.search.checks import check_flag
+from qiskit_rsd.pauli.columns import keeps_vacuum
+from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-from qiskit_rsd.symplectic.block_order import in_block_order
-from qiskit_rsd.symplectic.columns import keeps_vacuum
-from qiskit_rsd.symplectic.conjugation import conjugate
+from qiskit_rsd.synthesis.ladders.block_order import in_block_order
 
 
 def _called_for_hartree_fock() -> bool:

@@ -12,14 +12,14 @@ from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.mappers import BravyiKitaevSuperFastMapper
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 
-from qiskit_rsd.atomic import write_atomically
 from qiskit_rsd.fermion.encoding import Encoding, all_anticommute
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.columns import is_symplectic, split, string_matrix
+from qiskit_rsd.pauli.conjugation import to_operator
+from qiskit_rsd.runtime.atomic import write_atomically
 from qiskit_rsd.search.objective import pairs_are_diagonal
 from qiskit_rsd.search.optimize import MAX_QUBITS
 from qiskit_rsd.search.result import SearchResult
-from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.columns import is_symplectic, split, string_matrix
-from qiskit_rsd.symplectic.conjugation import to_operator
 
 FORMAT = "qiskit-rsd mapping"
 VERSION = 1

@@ -10,12 +10,12 @@ from qiskit.primitives import BitArray
 from qiskit.quantum_info import Clifford
 
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.columns import invert_basis, product, split, to_clifford
+from qiskit_rsd.pauli.conjugation import conjugate_strings
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.objective import pairs_are_diagonal
-from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.columns import invert_basis, product, split, to_clifford
-from qiskit_rsd.symplectic.conjugation import conjugate_strings
-from qiskit_rsd.symplectic.synthesis import synthesize
+from qiskit_rsd.synthesis.clifford.circuits import synthesize
 
 
 def clifford_between(source: Encoding, target: Encoding) -> Clifford:

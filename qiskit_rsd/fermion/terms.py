@@ -11,9 +11,9 @@ from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import BaseProblem
 
 from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
-from qiskit_rsd.search.checks import check_coefficients
-from qiskit_rsd.symplectic.bits import Ints
-from qiskit_rsd.symplectic.jit import hot_kernel
+from qiskit_rsd.pauli.bits import Ints
+from qiskit_rsd.runtime.checks import check_coefficients
+from qiskit_rsd.runtime.jit import hot_kernel
 
 Problem = BaseProblem | Hamiltonian | FermionicOp | MajoranaOp
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import Text, quote
+from qiskit_rsd.runtime import limits
 
 HEADER_START = re.compile(r"[&$] ?FCI\b", re.IGNORECASE)
 _HEADER_END = re.compile(r"/|[&$]\s*END\b|[&$]$", re.IGNORECASE)

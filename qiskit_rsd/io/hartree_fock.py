@@ -11,11 +11,11 @@ import numpy as np
 from qiskit_nature.constants import PERIODIC_TABLE
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.active_space import count_core_orbitals
 from qiskit_rsd.io.integrals import Entries, Integrals
 from qiskit_rsd.io.problem import build_problem
 from qiskit_rsd.io.xyz import Geometry
+from qiskit_rsd.runtime import limits
 
 # Smaller integrals are zero by symmetry, up to the convergence of the orbitals.
 _NOISE = 1e-9

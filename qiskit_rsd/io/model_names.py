@@ -9,8 +9,8 @@ from typing import Any
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import models
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import FieldError, parse_real, quote
+from qiskit_rsd.runtime import limits
 
 
 @dataclass(frozen=True)

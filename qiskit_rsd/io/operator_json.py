@@ -7,9 +7,9 @@ from typing import Any
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.terms import TermSum, accounting_doubt, parse_coefficient
 from qiskit_rsd.io.text import FieldError, Text, quote
+from qiskit_rsd.runtime import limits
 
 _SIZE_KEYS = {"num_modes": True, "num_spin_orbitals": True, "num_qubits": False}
 

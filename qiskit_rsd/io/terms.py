@@ -7,8 +7,8 @@ import numpy as np
 from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import FieldError, parse_real, quote
+from qiskit_rsd.runtime import limits
 
 _FERMIONIC, _DENSE, _INDEXED = "fermionic", "a full Pauli string", "a product of indexed Paulis"
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit_nature.constants import BOHR, PERIODIC_TABLE
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import Text, quote
+from qiskit_rsd.runtime import limits
 
 _UNITS = {"angstrom": 1.0, "bohr": BOHR}
 _ATOMIC_NUMBERS = {symbol.upper(): z for z, symbol in enumerate(PERIODIC_TABLE) if z}

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit.transpiler import CouplingMap, Target
 
+from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.plots import canvas
 from qiskit_rsd.plots.positions import qubit_positions
-from qiskit_rsd.symplectic.bits import Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ import numpy as np
 
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.inspection import encoding_of
+from qiskit_rsd.pauli.bits import Ints
+from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.plots import canvas
-from qiskit_rsd.symplectic.bits import Ints
-from qiskit_rsd.symplectic.columns import split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from qiskit_rsd.symplectic.bits import Floats, Ints
+from qiskit_rsd.pauli.bits import Floats, Ints
 
 _SWEEPS = 60
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.symplectic.bits import Floats, Ints
+from qiskit_rsd.pauli.bits import Floats, Ints
 
 
 class Cost(Protocol):

@@ -5,14 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rsd.runtime.checks import check_count, check_flag, check_positive
+from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.annealing import Annealing
-from qiskit_rsd.search.checks import check_count, check_flag, check_positive
-from qiskit_rsd.search.cooling import Grown, Start
+from qiskit_rsd.search.annealing.portfolio import (
+    automatic_rounds,
+    chosen_rounds,
+    finishing_descents,
+)
+from qiskit_rsd.search.annealing.runs import Grown, Start
 from qiskit_rsd.search.costs import pauli_weight
 from qiskit_rsd.search.descent import Descent, descend
 from qiskit_rsd.search.objective import Candidate, Objective, Record
-from qiskit_rsd.search.portfolio import automatic_rounds, chosen_rounds, finishing_descents
-from qiskit_rsd.search.runner import Runner
 from qiskit_rsd.search.starts import STARTS, check_start, start_images
 
 Strategy = str | Descent | Annealing

@@ -7,20 +7,20 @@ triangle under the distance ``|Ma ^ Mb|``. So a table of distances answers every
 
 import numpy as np
 
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints, Words
+from qiskit_rsd.pauli.columns import dependencies, product
+from qiskit_rsd.pauli.moves import weigh
+from qiskit_rsd.pauli.vectors import LANES, load, total, zero_vector
+from qiskit_rsd.runtime.jit import hot_kernel
 from qiskit_rsd.search.packing import PackedTerms
 from qiskit_rsd.search.trees import tree_strings
-from qiskit_rsd.symplectic.bits import Bits, Floats, Ints, Words
-from qiskit_rsd.symplectic.blocks import BLOCK, load, total, zero_block
-from qiskit_rsd.symplectic.columns import dependencies, product
-from qiskit_rsd.symplectic.jit import hot_kernel
-from qiskit_rsd.symplectic.moves import weigh
 
 
 @hot_kernel
 def _measure(nodes: Words, weights: Words, node: int, others: Ints, distances: Floats) -> None:
     for other in others:
-        apart = zero_block()
-        for word in range(0, weights.shape[1], BLOCK):
+        apart = zero_vector()
+        for word in range(0, weights.shape[1], LANES):
             apart += weigh(load(nodes, node, word) ^ load(nodes, other, word), weights, word, True)
         distances[other] = total(apart)
 

@@ -10,17 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
-from qiskit_rsd.search import trees
-from qiskit_rsd.search.costs import (
-    Cost,
-    evaluate,
-    is_built_in,
-    magnitudes,
-    max_pauli_weight,
-    weighted_pauli_weight,
-)
-from qiskit_rsd.symplectic.bits import Bits, Floats, Words
-from qiskit_rsd.symplectic.columns import (
+from qiskit_rsd.pauli.bits import Bits, Floats, Words
+from qiskit_rsd.pauli.columns import (
     invert_basis,
     pack_columns,
     product,
@@ -30,7 +21,16 @@ from qiskit_rsd.symplectic.columns import (
     to_clifford,
     transform_columns,
 )
-from qiskit_rsd.symplectic.conjugation import conjugate
+from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.search import trees
+from qiskit_rsd.search.costs import (
+    Cost,
+    evaluate,
+    is_built_in,
+    magnitudes,
+    max_pauli_weight,
+    weighted_pauli_weight,
+)
 
 
 class Candidate(NamedTuple):

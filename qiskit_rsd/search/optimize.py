@@ -4,13 +4,13 @@ from concurrent.futures import Executor
 
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
-from qiskit_rsd.search.checks import check_coefficients, check_flag
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.runtime.checks import check_coefficients, check_flag
 from qiskit_rsd.search.costs import Cost, evaluate, pauli_weight, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy, search
 from qiskit_rsd.search.objective import Objective, Record, make_objective
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-from qiskit_rsd.symplectic.bits import Bits
-from qiskit_rsd.symplectic.conjugation import conjugate
 
 MAX_QUBITS = 4096
 """The tableau and the tree builder's table of distances grow as the square of this."""

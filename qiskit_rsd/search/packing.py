@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.symplectic.bits import Floats, Ints, Words, pack_bits, unpack_bits
-from qiskit_rsd.symplectic.blocks import whole_blocks
+from qiskit_rsd.pauli.bits import Floats, Ints, Words, pack_bits, unpack_bits
+from qiskit_rsd.pauli.vectors import whole_vectors
 
 # Word weights stay below this, so that a 32-bit multiplication applies them.
 _FULL_SCALE = 2**30
@@ -66,7 +66,7 @@ def pack_terms(
     sizes = np.diff(starts, append=len(kept))
     slots = np.arange(len(kept)) + np.repeat(64 * np.arange(len(starts)) - starts, sizes)
 
-    words = whole_blocks(64 * len(starts))
+    words = whole_vectors(64 * len(starts))
     spread = np.zeros((len(members), 64 * words), dtype=bool)
     for row, column in zip(spread, members, strict=True):
         row[slots] = unpack_bits(column, len(weights))[kept]

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
 from qiskit_rsd.search.costs import max_pauli_weight, pauli_weight
-from qiskit_rsd.symplectic.synthesis import synthesize
+from qiskit_rsd.synthesis.clifford.circuits import synthesize
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.hatt import hatt
 from qiskit_rsd.search.objective import Objective
 from qiskit_rsd.search.packing import pack_terms
-from qiskit_rsd.symplectic.bits import Bits
 
 STARTS = ("jordan_wigner", "bravyi_kitaev", "ternary_tree", "hatt")
 

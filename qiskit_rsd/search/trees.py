@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_rsd.symplectic.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits, Ints
 
 
 def tree_strings(children: Ints) -> Bits:

@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit, synthesis
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
-from qiskit_rsd.symplectic.bits import Bits, Floats
-from qiskit_rsd.symplectic.network import Network
+from qiskit_rsd.pauli.bits import Bits, Floats
+from qiskit_rsd.synthesis.networks.network import Network
 from qiskit_rsd.transpiler.terms import Terms
 
 # A term with k projectors is 2^k rotations.

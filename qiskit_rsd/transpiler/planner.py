@@ -12,12 +12,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
+from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.search.optimize import optimize
-from qiskit_rsd.symplectic.bits import Bits, Ints
-from qiskit_rsd.symplectic.ladders import ladder_cx
-from qiskit_rsd.symplectic.network import Network, affordable_width, find_network
-from qiskit_rsd.symplectic.ordering import order_qubits, order_terms
-from qiskit_rsd.symplectic.synthesis import synthesize_up_to_order
+from qiskit_rsd.synthesis.clifford.circuits import synthesize_up_to_order
+from qiskit_rsd.synthesis.ladders.cost import ladder_cx
+from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
+from qiskit_rsd.synthesis.networks.network import Network, affordable_width, find_network
 from qiskit_rsd.transpiler.evolutions import Evolution, Generator
 from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
 from qiskit_rsd.transpiler.terms import Terms

@@ -59,7 +59,7 @@ class RSDInitPlugin(PassManagerStagePlugin):
         """Build the stage."""
         from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
-        from qiskit_rsd.transpiler.judge import BASIS
+        from qiskit_rsd.device.counting import BASIS
         from qiskit_rsd.transpiler.rsd_pass import RSDPass
 
         level = 2 if optimization_level is None else optimization_level
@@ -120,7 +120,7 @@ class RSDSynthesisPlugin(HighLevelSynthesisPlugin):
     def _pass(self, coupling_map: "CouplingMap | None", options: dict[str, Any]) -> "RSDPass":
         from qiskit.transpiler import generate_preset_pass_manager
 
-        from qiskit_rsd.transpiler.judge import BASIS
+        from qiskit_rsd.device.counting import BASIS
         from qiskit_rsd.transpiler.rsd_pass import RSDPass
 
         chosen = {name: options[name] for name in _PASS_OPTIONS if name in options}

@@ -15,12 +15,12 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler import PassManager, TransformationPass
 
-from qiskit_rsd.search.checks import check_flag
+from qiskit_rsd.device.counting import compiled_count, default_pipeline
+from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost
 from qiskit_rsd.search.driver import Strategy
 from qiskit_rsd.search.optimize import check_options
 from qiskit_rsd.transpiler.evolutions import Evolution
-from qiskit_rsd.transpiler.judge import compiled_count, default_pipeline
 from qiskit_rsd.transpiler.planner import Memo, Plan, Planner
 from qiskit_rsd.transpiler.runs import Piece, rewrite_runs
 from qiskit_rsd.transpiler.terms import Terms

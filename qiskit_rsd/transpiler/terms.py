@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.quantum_info import Clifford, PauliList, SparseObservable, SparsePauliOp
 
-from qiskit_rsd.symplectic.bits import Bits, Floats, Ints
-from qiskit_rsd.symplectic.conjugation import conjugate
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.conjugation import conjugate
 
 Letters = NDArray[np.uint8]
 SparseTerm = tuple[str, list[int], Any]

@@ -4,7 +4,7 @@ from qiskit.quantum_info import PauliList
 from qiskit.transpiler import CouplingMap
 
 from qiskit_rsd.device.embedding import by_sweep, chain_traffic, embed, level_letters, traffic
-from qiskit_rsd.symplectic.columns import string_matrix
+from qiskit_rsd.pauli.columns import string_matrix
 
 
 def skipped_qubits(weights, coupling):

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from qiskit_nature.second_q.formats.fcidump import FCIDump
 from qiskit_nature.second_q.formats.fcidump_translator import fcidump_to_problem
 
-from qiskit_rsd.io import limits, read, read_fcidump
+from qiskit_rsd.io import read, read_fcidump
+from qiskit_rsd.runtime import limits
 from tests.io.fcidumps import ground_energy
 
 

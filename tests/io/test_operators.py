@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.io import limits, read
+from qiskit_rsd.io import read
 from qiskit_rsd.io.operator_json import format_operator_json
 from qiskit_rsd.io.operator_text import format_operator_text
+from qiskit_rsd.runtime import limits
 
 FERMIONIC = FermionicOp({"+_0 -_2": 0.5, "+_2 -_0": -1 + 2e-3j, "": 3}, num_spin_orbitals=3)
 QUBIT = SparsePauliOp(["ZIX", "IYI", "III"], [0.5, -1 + 2e-3j, 3])

@@ -4,8 +4,8 @@ import lzma
 
 import pytest
 
-from qiskit_rsd.io import limits
 from qiskit_rsd.io.text import read_text
+from qiskit_rsd.runtime import limits
 
 
 def test_lines_keep_their_numbers_past_blanks_and_comments(save):

@@ -6,11 +6,11 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMappe
 
 from qiskit_rsd import models, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
+from qiskit_rsd.pauli.bits import pack_bits
+from qiskit_rsd.pauli.columns import anticommutation
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.hatt import draw_sector_gaps, hatt
 from qiskit_rsd.search.packing import pack_terms
-from qiskit_rsd.symplectic.bits import pack_bits
-from qiskit_rsd.symplectic.columns import anticommutation
 from tests.oracles import molecule
 
 

@@ -1,0 +1,113 @@
+"""Pauli strings packed by qubit, and linear algebra over GF(2) on them.
+
+A *string matrix* has a row of booleans ``[x | z]`` for each string, as Qiskit's tableau has.
+Its *columns* are the packed transpose: row ``q`` holds the ``x`` bits of qubit ``q`` for 64
+strings a word, and row ``n + q`` the ``z`` bits.
+"""
+
+import numpy as np
+from qiskit.quantum_info import Clifford, PauliList
+
+from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits, unpack_bits
+from qiskit_rsd.runtime.jit import kernel
+
+
+def string_matrix(paulis: PauliList) -> Bits:
+    """Put the symplectic arrays side by side."""
+    return np.hstack([paulis.x, paulis.z])
+
+
+def split(strings: Bits) -> tuple[Bits, Bits]:
+    """View the ``x`` and ``z`` halves of a string matrix."""
+    num_qubits = strings.shape[1] // 2
+    return strings[:, :num_qubits], strings[:, num_qubits:]
+
+
+def renumber(strings: Bits, order: Ints) -> Bits:
+    """Make qubit ``order[i]`` qubit ``i``, and drop the qubits that are not listed."""
+    return np.hstack([half[:, order] for half in split(strings)])
+
+
+def pack_columns(strings: Bits) -> Words:
+    """Pack a string matrix by column."""
+    return pack_bits(np.ascontiguousarray(strings.T))
+
+
+def unpack_columns(columns: Words, count: int) -> Bits:
+    """Recover the first ``count`` strings."""
+    return np.ascontiguousarray(unpack_bits(columns, count).T)
+
+
+@kernel
+def _xor_selected(selection: Bits, rows: Words, result: Words) -> None:
+    for target in range(selection.shape[0]):
+        for source in range(selection.shape[1]):
+            if selection[target, source]:
+                for word in range(rows.shape[1]):
+                    result[target, word] ^= rows[source, word]
+
+
+def transform_columns(columns: Words, matrix: Bits) -> Words:
+    """Give the columns of ``strings @ matrix`` from those of ``strings``."""
+    result = np.zeros((matrix.shape[1], columns.shape[1]), dtype=np.uint64)
+    _xor_selected(np.array(matrix.T, order="C"), np.ascontiguousarray(columns), result)
+    return result
+
+
+def product(left: Bits, right: Bits) -> Bits:
+    """Multiply two matrices over GF(2)."""
+    return unpack_columns(transform_columns(pack_columns(left), right), len(left))
+
+
+def anticommutation(left: Bits, right: Bits) -> Bits:
+    """Mark which strings of ``left`` anticommute with which strings of ``right``."""
+    x, z = split(right)
+    return product(left, np.vstack([z.T, x.T]))
+
+
+def invert_basis(basis: Bits) -> Bits:
+    """Invert ``2n`` strings that anticommute in disjoint pairs, or all with each other.
+
+    In both cases the matrix of anticommutations is its own inverse.
+    """
+    x, z = split(basis)
+    return product(np.vstack([z.T, x.T]), anticommutation(basis, basis))
+
+
+def is_symplectic(matrix: Bits) -> bool:
+    """Tell whether ``matrix`` is the tableau of a Clifford, without its signs."""
+    pairs = np.roll(np.eye(len(matrix), dtype=bool), len(matrix) // 2, axis=1)
+    return np.array_equal(anticommutation(matrix, matrix), pairs)
+
+
+def to_clifford(matrix: Bits) -> Clifford:
+    """Give a symplectic matrix plus signs. If it maps Z strings to Z strings, it keeps |0...0>."""
+    return Clifford(np.hstack([matrix, np.zeros((len(matrix), 1), dtype=bool)]), validate=False)
+
+
+def keeps_vacuum(clifford: Clifford) -> bool:
+    """Tell whether ``clifford`` leaves |0...0> unchanged."""
+    return not (clifford.stab_x.any() or clifford.stab_phase.any())
+
+
+def string_weights(columns: Words, count: int) -> Ints:
+    """Count the letters of each of the first ``count`` strings."""
+    x, z = np.split(columns, 2)
+    return unpack_bits(x | z, count).sum(axis=0, dtype=np.int32).astype(np.int64)
+
+
+def dependencies(rows: Words) -> Bits:
+    """Give a basis of the sets of rows whose XOR is zero."""
+    pivots: dict[int, int] = {}
+    found = []
+    for index, row in enumerate(rows):
+        # The low bits record which rows went into the value.
+        value = int.from_bytes(row.tobytes(), "little") << len(rows) | 1 << index
+        while value.bit_length() in pivots:
+            value ^= pivots[value.bit_length()]
+        if value >> len(rows):
+            pivots[value.bit_length()] = value
+        else:
+            found.append(value.to_bytes(-(-len(rows) // 64) * 8, "little"))
+    packed = np.frombuffer(b"".join(found), dtype=np.uint64)
+    return unpack_bits(packed.reshape(len(found), -(-len(rows) // 64)), len(rows))

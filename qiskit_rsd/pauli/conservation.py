@@ -1,0 +1,69 @@
+"""Blocks of Pauli strings whose joint rotation conserves the number of particles.
+
+The strings that flip the same modes hold all of an operator's matrix elements between some pairs
+of occupation states, so their sum conserves whatever count of particles the operator does. So do
+its real and its imaginary part, and within each part the strings commute. Strings that differ on
+a mode that they do not flip act on it independently, which splits the parts further.
+"""
+
+import numpy as np
+
+from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits
+from qiskit_rsd.pauli.columns import anticommutation, split
+
+
+def label_rows(*parts: np.ndarray) -> Ints:
+    """Number the distinct rows of arrays that stand side by side, in ascending order."""
+    rows = np.column_stack([part.astype(np.uint64) for part in parts])
+    order = np.lexsort(rows.T)
+    labels = np.zeros_like(order)
+    labels[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
+    return labels
+
+
+def _linear_hashes(strings: Bits) -> Words:
+    """Hash so that the hash of a product is the XOR of the hashes."""
+    octets = np.packbits(strings, axis=1).T
+    noise = np.random.PCG64(0).random_raw((len(octets), 1, 8))
+    tables = np.bitwise_xor.reduce(noise * np.unpackbits(np.uint8(range(256))[:, None], 1), axis=2)
+    hashes = np.zeros(len(strings), dtype=np.uint64)
+    for table, column in zip(tables, octets, strict=True):
+        hashes ^= table[column]
+    return hashes
+
+
+def _without_flipped_parities(strings: Bits, parities: Bits, flips: Bits, groups: Ints) -> Words:
+    """Hash the strings alike if they differ by parities of the modes that their group flips.
+
+    A collision only joins two blocks, which does no harm.
+    """
+    rows, modes = np.nonzero(flips)
+    ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+    bases = np.zeros((ranks.max(initial=-1) + 1, len(flips)), dtype=np.uint64)
+    bases[ranks, rows] = _linear_hashes(parities)[modes]
+    hashes = _linear_hashes(strings)
+    for rank, pivots in enumerate(bases):
+        bases[rank + 1 :] = np.minimum(bases[rank + 1 :], bases[rank + 1 :] ^ pivots)
+        hashes = np.minimum(hashes, hashes ^ pivots[groups])
+    return hashes
+
+
+def conserving_blocks(strings: Bits, parities: Bits | None) -> Ints:
+    """Number each string's block. A string that flips no mode is a block by itself.
+
+    Args:
+        strings: A string matrix.
+        parities: The strings ``1 - 2n`` of the modes. None means some unknown Z strings.
+    """
+    x, z = split(strings)
+    flips = x if parities is None else anticommutation(strings, parities)
+    groups = label_rows(pack_bits(flips))
+    members = np.zeros(groups.max(initial=-1) + 1, dtype=np.int64)
+    members[groups] = np.arange(len(strings))
+    x, z, other = pack_bits(x), pack_bits(z), members[groups]
+    parts = np.bitwise_count(x & z[other] ^ z & x[other]).sum(axis=1, dtype=np.int64) & 1
+    if parities is None:
+        rest = np.where(flips.any(axis=1), 0, np.arange(len(strings)))
+    else:
+        rest = _without_flipped_parities(strings, parities, flips[members], groups)
+    return label_rows(2 * groups + parts, rest)

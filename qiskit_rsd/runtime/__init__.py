@@ -1,0 +1,1 @@
+"""How work runs: compilation, executors, progress, checks, limits and writes. Private."""

@@ -1,0 +1,119 @@
+"""Annealing steps that press every term's weight down to a ceiling.
+
+The energy is the total weight plus a penalty for each letter above the ceiling. Each term has a
+counter, stored as bit planes and offset so that the top plane marks the terms above the ceiling.
+"""
+
+import numpy as np
+
+from qiskit_rsd.pauli.bits import ONE, Ints, Words, pack_bits
+from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, anticommuting
+from qiskit_rsd.pauli.quarter_turns import (
+    list_support,
+    mark_anticommuting,
+    rotated,
+    rotation_change,
+    set_masks,
+)
+from qiskit_rsd.pauli.vectors import LANES, load, popcounts, store, total, zero_vector
+from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.random_stream import random_below, random_unit
+from qiskit_rsd.search.annealing.proposals import Guide, draw_exchange, draw_pair, draw_term_support
+from qiskit_rsd.search.annealing.walk import Walk, commit_rotation
+
+
+def new_counters(string_weights: Ints, ceiling: int, num_qubits: int) -> Words:
+    """Slice the counters into planes, followed by as many planes of work space."""
+    top = num_qubits.bit_length()
+    counters = string_weights + (1 << top) - ceiling - 1
+    planes = pack_bits(counters >> np.arange(top + 1)[:, None] & 1 == 1)
+    return np.vstack([planes, planes])
+
+
+@hot_inlined
+def _excess(planes: Words, first: int) -> int:
+    """Count the letters above the ceiling, in the counters that begin at plane ``first``."""
+    top, excess = len(planes) // 2 - 1, zero_vector()
+    for word in range(0, planes.shape[1], LANES):
+        above, beyond_one = load(planes, first + top, word), zero_vector()
+        for plane in range(top - 1, -1, -1):
+            beyond_one += beyond_one + popcounts(above & load(planes, first + plane, word))
+        excess += popcounts(above) + beyond_one
+    return total(excess)
+
+
+@hot_inlined
+def _count_ahead(walk: Walk, planes: Words, size: int) -> None:
+    """Put in the work space the counters as they would be after the move."""
+    depth, n = len(planes) // 2, len(walk.counts)
+    for k in range(size):
+        qubit, source = walk.rotation.support[k, 0], depth if k else 0
+        for word in range(0, planes.shape[1], LANES):
+            x, z = rotated(walk.columns, walk.rotation, k, word)
+            before = load(walk.columns, qubit, word) | load(walk.columns, n + qubit, word)
+            carry = before ^ (x | z)
+            for plane in range(depth):
+                bits = load(planes, source + plane, word)
+                store(planes, depth + plane, word, bits ^ carry)
+                # A gain carries past ones, and a loss borrows past zeros.
+                carry &= bits ^ before
+
+
+@hot_inlined
+def _set_controlled_pauli(walk: Walk, a: int, b: int, move: int) -> None:
+    axes, columns = walk.rotation.axes, walk.columns
+    p, q = move // 3 + 1, move % 3 + 1
+    for axis, qubit, letter in ((0, a, p), (1, b, q)):
+        for word in range(0, axes.shape[1], LANES):
+            store(axes, axis, word, zero_vector())
+        bit = ONE << np.uint64(qubit & 63)
+        axes[axis, qubit >> 6] = bit * np.uint64(letter & 1)
+        axes[axis, axes.shape[1] // 2 + (qubit >> 6)] = bit * np.uint64(letter >> 1)
+    for word in range(0, columns.shape[1], LANES):
+        on_a, on_b = anticommuting(columns, a, p, word), anticommuting(columns, b, q, word)
+        set_masks(walk.rotation, word, on_b, on_a)
+
+
+@hot_kernel
+def press(
+    walk: Walk,
+    guide: Guide,
+    planes: Words,
+    preserve_vacuum: bool,
+    exchange_rate: float,
+    temperature: float,
+    penalty: float,
+    steps: int,
+) -> int:
+    """Take ``steps`` steps, or stop on first getting under the ceiling. Give the steps taken."""
+    allowed = VACUUM_MOVES if preserve_vacuum else ALL_MOVES
+    columns, rotation, depth = walk.columns, walk.rotation, len(planes) // 2
+    excess = _excess(planes, 0)
+    for step in range(steps):
+        if random_unit(walk.stream) <= exchange_rate:
+            size = draw_exchange(walk, guide, preserve_vacuum)
+            mark_anticommuting(columns, rotation, size, 0, columns.shape[1])
+        else:
+            a, b = draw_pair(walk, draw_term_support(walk, guide))
+            move = random_below(walk.stream, 9)
+            while not allowed >> move & 1:
+                move = random_below(walk.stream, 9)
+            _set_controlled_pauli(walk, a, b, move)
+            size = list_support(rotation)
+        slack = -temperature * np.log(random_unit(walk.stream))
+        slack -= rotation_change(columns, walk.weights, False, walk.counts, rotation, size)
+        # Most moves would fail even if they removed all of the excess.
+        if size == 0 or slack + penalty * excess < 0:
+            continue
+        _count_ahead(walk, planes, size)
+        after = _excess(planes, depth)
+        if penalty * (after - excess) > slack:
+            continue
+        commit_rotation(walk, False, size)
+        for plane in range(depth):
+            for word in range(0, planes.shape[1], LANES):
+                store(planes, plane, word, load(planes, depth + plane, word))
+        if excess and not after:
+            return step + 1
+        excess = after
+    return steps

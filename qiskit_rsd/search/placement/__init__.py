@@ -1,0 +1,1 @@
+"""Mappings and layouts whose ladders route well on a device. Private."""

@@ -1,0 +1,408 @@
+"""A compiled Metropolis walk over Cliffords, numberings and layouts, on an estimate of routed CX.
+
+The estimate is the cost of the trie of rungs (see ``symplectic.ordering``), with a charge for each
+rung whose qubits are not coupled. Qubits are *levels* here: level 0 is the top of the ladders. A
+site is ``4 * level + letter``.
+
+Rungs with the same sites above them and the same lower level form a *family*, which shares its
+swaps. A hash table counts the terms in each. The hash is linear in the letters and is transformed
+along with them, so a move on two levels changes only the rungs between them and one further down.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rsd.pauli.bits import (
+    ONE,
+    ZERO,
+    Bits,
+    Floats,
+    Ints,
+    Words,
+    pack_bits,
+    trailing_zeros,
+)
+from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.random_stream import new_stream, random_below, random_unit
+from qiskit_rsd.search.placement.gates import IDENTITY, SWAP
+from qiskit_rsd.synthesis.ladders.cost import Letters
+
+# A table entry is a tag and two counts, of the terms that end the rung on X, and on Y or Z.
+MOST_TERMS = 2**16 - 1
+_COUNT = np.uint64(MOST_TERMS)
+_COUNTS = np.uint64(2**32 - 1)
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+# Costs are in quarters of a CX. A lone rung costs two CX, and a second in its family less.
+UNIT = 4
+FAMILY_COST = 3
+RUNG_COST = 5
+
+# The share of proposals on neighbours in the numbering, and of the rest two links apart.
+_BY_NUMBERING = 0.3
+_TWO_LINKS = 0.4
+# The share of trials that exchange the two physical qubits.
+_RELOCATING = 0.3
+# Lifting a pair's rungs is half the work of a trial, so several gates share it.
+_TRIALS = 4
+
+_COST, _FILLED = range(2)
+_REFUSED = 2**62
+
+
+class Walk(NamedTuple):
+    """The state of a walk, and room to work."""
+
+    letters: Letters
+    """By level, the letters of the terms and then of the tableau's rows."""
+    support: Words
+    """By level, the terms that act on it."""
+    sites: NDArray[np.int32]
+    """By term, its sites from the top, closed by one on the level past the last."""
+    places: Ints
+    """By level, the physical qubit."""
+    levels: Ints
+    """By physical qubit, the level or -1."""
+    neighbour_starts: Ints
+    neighbours: Ints
+    family_costs: NDArray[np.int32]
+    """By that bit and pair of physical qubits, what a family costs beside its rungs."""
+    groups: Words
+    """By term, the hash of its group. No site changes its lowest bit."""
+    hashes: Words
+    """By site; the entry for the identity is the level's own salt."""
+    table: Words
+    shift: np.uint64
+    log: Words
+    """The slots written since the last accepted move, with what they held."""
+    lifted: Ints
+    """For each term of a move: its number, first site index, upper level and pair of letters."""
+    prefixes: Words
+    """For each term of a move, the hash of its sites above the move."""
+    totals: Ints
+    """The cost, and the slots of the table in use."""
+    stream: Words
+
+    @property
+    def cost(self) -> float:
+        """The estimate, in CX."""
+        return self.totals[_COST] / UNIT
+
+
+def start_walk(
+    terms: Letters,
+    tableau: Letters,
+    places: Ints,
+    coupled: Bits,
+    swap_costs: Floats,
+    groups: Ints,
+    rng: np.random.Generator,
+) -> Walk:
+    """Set a walk up.
+
+    Args:
+        terms: By level, the letters of at most ``MOST_TERMS`` terms.
+        tableau: By level, the letters of rows that ride along and cost nothing.
+        places: By level, the physical qubit.
+        coupled: Which physical qubits are neighbours.
+        swap_costs: For even and for odd groups, the CX that a family pays between two qubits.
+        groups: By term, its group. Groups share no rungs. Their lowest bit picks the swap costs.
+        rng: Seeds the walk.
+    """
+    num_levels, num_terms = terms.shape
+    rows, levels = np.nonzero(terms.T)
+    sites = np.full((num_terms, num_levels + 1), 4 * num_levels, dtype=np.int32)
+    sites[rows, np.arange(len(rows)) - np.searchsorted(rows, rows)] = (
+        4 * levels + terms[levels, rows]
+    )
+    occupants = np.full(len(coupled), -1)
+    occupants[places] = np.arange(num_levels)
+    hashes = rng.integers(0, 2**64, (num_levels, 4), dtype=np.uint64) & ~ONE
+    hashes[:, 3] = hashes[:, 1] ^ hashes[:, 2]
+    table_bits = (8 * (len(rows) + num_levels)).bit_length()
+    walk = Walk(
+        letters=np.ascontiguousarray(np.hstack([terms, tableau])),
+        support=pack_bits(terms != 0),
+        sites=sites,
+        places=np.array(places, dtype=np.int64),
+        levels=occupants,
+        neighbour_starts=np.concatenate(([0], np.cumsum(coupled.sum(axis=1)))),
+        neighbours=np.nonzero(coupled)[1].copy(),
+        family_costs=(FAMILY_COST + np.rint(UNIT * swap_costs)).astype(np.int32),
+        groups=rng.integers(0, 2**64, groups.max() + 1, dtype=np.uint64)[groups] & ~ONE
+        | (groups & 1).astype(np.uint64),
+        hashes=hashes.ravel(),
+        table=np.zeros(2**table_bits, dtype=np.uint64),
+        shift=np.uint64(64 - table_bits),
+        log=np.zeros((2 * num_terms * num_levels + 1, 2), dtype=np.uint64),
+        lifted=np.zeros((num_terms, 4), dtype=np.int64),
+        prefixes=np.zeros(num_terms, dtype=np.uint64),
+        totals=np.zeros(2, dtype=np.int64),
+        stream=new_stream(rng),
+    )
+    _recount(walk)
+    return walk
+
+
+@hot_inlined
+def _charge(walk: Walk, prefix: np.uint64, upper: int, site: int, sign: int, logged: int) -> int:
+    """Add a term to the rung from level ``upper`` to ``site``, or take it out; give the change."""
+    table = walk.table
+    key = (prefix ^ walk.hashes[np.uint64(site & ~3)]) * _MIX
+    slot, tag = key >> walk.shift, (key << np.uint64(24) | _COUNTS) ^ _COUNTS | (_COUNTS + ONE)
+    while table[slot] != ZERO and table[slot] & ~_COUNTS != tag:
+        slot = (slot + ONE) & np.uint64(len(table) - 1)
+    old = table[slot]
+    offset = np.uint64(8 * (site & 2))
+    new = (old | tag) + (np.uint64(sign) << offset)
+    table[slot] = new
+    walk.log[np.uint64(logged), 0], walk.log[np.uint64(logged), 1] = slot, old
+    fewer = old if sign > 0 else new
+    here, there = walk.places[np.uint64(upper)], walk.places[np.uint64(site >> 2)]
+    family = walk.family_costs[prefix & ONE, np.uint64(here), np.uint64(there)]
+    return sign * (
+        RUNG_COST * (fewer >> offset & _COUNT == ZERO) + family * (fewer & _COUNTS == ZERO)
+    )
+
+
+@hot_kernel
+def _recount(walk: Walk) -> None:
+    """Fill the table afresh, which drops the families that have emptied."""
+    for slot in range(len(walk.table)):
+        walk.table[slot] = ZERO
+    cost, end = 0, 4 * len(walk.places)
+    for term in range(len(walk.sites)):
+        prefix, upper = walk.groups[term], -1
+        for site in walk.sites[term]:
+            if site == end:
+                break
+            if upper >= 0:
+                cost += _charge(walk, prefix, upper, site, 1, 0)
+            prefix ^= walk.hashes[site]
+            upper = site >> 2
+    filled = 0
+    for entry in walk.table:
+        filled += entry != ZERO
+    walk.totals[_COST], walk.totals[_FILLED] = cost, filled
+
+
+@hot_inlined
+def _undo(walk: Walk, first: int, last: int) -> None:
+    for entry in range(last - 1, first - 1, -1):
+        walk.table[walk.log[np.uint64(entry), 0]] = walk.log[np.uint64(entry), 1]
+
+
+@hot_inlined
+def _lift(walk: Walk, a: int, b: int) -> tuple[int, int, int]:
+    """Take out the rungs that a move on levels ``a <= b`` could change.
+
+    Give the number of terms, the change in cost, and the length of the log.
+    """
+    count = change = logged = 0
+    end = 4 * len(walk.places)
+    for word in range(walk.support.shape[1]):
+        terms = walk.support[a, word] | walk.support[b, word]
+        while terms:
+            term = np.uint64(64 * word + trailing_zeros(terms))
+            terms &= terms - ONE
+            index, prefix, upper = ZERO, walk.groups[term], -1
+            site = walk.sites[term, index]
+            while site < 4 * a:
+                prefix ^= walk.hashes[np.uint64(site)]
+                upper = site >> 2
+                index += ONE
+                site = walk.sites[term, index]
+            walk.lifted[count, 0], walk.lifted[count, 1], walk.lifted[count, 2] = term, index, upper
+            walk.lifted[count, 3] = 4 * walk.letters[a, term] + walk.letters[b, term]
+            walk.prefixes[count] = prefix
+            count += 1
+            while site < end and upper <= b:
+                if upper >= 0:
+                    change += _charge(walk, prefix, upper, site, -1, logged)
+                    logged += 1
+                prefix ^= walk.hashes[np.uint64(site)]
+                upper = site >> 2
+                index += ONE
+                site = walk.sites[term, index]
+    return count, change, logged
+
+
+@hot_inlined
+def _lower(
+    walk: Walk, a: int, b: int, gate: Letters, count: int, logged: int, limit: float
+) -> tuple[int, int]:
+    """Put the lifted rungs back with ``gate`` applied, until they cost more than ``limit``."""
+    change, end = 0, 4 * len(walk.places)
+    # Probing needs an empty slot to stop at.
+    most = logged + len(walk.table) - walk.totals[_FILLED] - end
+    for entry in range(count):
+        if change > limit or logged >= most:
+            return _REFUSED, logged
+        term, index = np.uint64(walk.lifted[entry, 0]), np.uint64(walk.lifted[entry, 1])
+        upper, pair = walk.lifted[entry, 2], walk.lifted[entry, 3]
+        prefix = walk.prefixes[entry]
+        image: Any = np.int64(gate[np.uint64(pair)])
+        index += np.uint64(pair > 3)
+        if image > 3:
+            site = 4 * a + (image >> 2)
+            if upper >= 0:
+                change += _charge(walk, prefix, upper, site, 1, logged)
+                logged += 1
+            prefix, upper = prefix ^ walk.hashes[np.uint64(site)], a
+        while walk.sites[term, index] < 4 * b:
+            site = walk.sites[term, index]
+            if upper >= 0:
+                change += _charge(walk, prefix, upper, site, 1, logged)
+                logged += 1
+            prefix, upper = prefix ^ walk.hashes[np.uint64(site)], site >> 2
+            index += ONE
+        index += np.uint64(pair & 3 > 0)
+        if image & 3:
+            site = 4 * b + (image & 3)
+            if upper >= 0:
+                change += _charge(walk, prefix, upper, site, 1, logged)
+                logged += 1
+            prefix, upper = prefix ^ walk.hashes[np.uint64(site)], b
+        if walk.sites[term, index] < end:
+            change += _charge(walk, prefix, upper, walk.sites[term, index], 1, logged)
+            logged += 1
+    return change, logged
+
+
+@hot_kernel
+def _commit(walk: Walk, a: int, b: int, gate: Letters, count: int) -> None:
+    """Write ``gate`` into the tableau and the lifted terms."""
+    letters, end = walk.letters, 4 * len(walk.places)
+    for row in range(len(walk.sites), letters.shape[1]):
+        image = gate[4 * letters[a, row] + letters[b, row]]
+        letters[a, row], letters[b, row] = image >> 2, image & 3
+    for entry in range(count):
+        term, pair = walk.lifted[entry, 0], walk.lifted[entry, 3]
+        image = gate[pair]
+        for side in range(2):
+            level = b if side else a
+            old, new = letters[level, term], image & 3 if side else image >> 2
+            if old == new:
+                continue
+            letters[level, term] = new
+            row, index = walk.sites[term], walk.lifted[entry, 1]
+            while row[index] < 4 * level:
+                index += 1
+            if old and new:
+                row[index] = 4 * level + new
+                continue
+            walk.support[level, term >> 6] ^= ONE << np.uint64(term & 63)
+            if old:
+                while row[index] != end:
+                    row[index] = row[index + 1]
+                    index += 1
+            else:
+                carried = 4 * level + new
+                while carried != end:
+                    row[index], carried = carried, row[index]
+                    index += 1
+
+
+@hot_inlined
+def _place(walk: Walk, a: int, b: int, place_a: int, place_b: int) -> None:
+    walk.levels[walk.places[a]] = walk.levels[walk.places[b]] = -1
+    walk.places[a], walk.places[b] = place_a, place_b
+    walk.levels[place_a], walk.levels[place_b] = a, b
+
+
+@hot_inlined
+def _near(walk: Walk, place: int) -> int:
+    start = walk.neighbour_starts[place]
+    return walk.neighbours[
+        start + random_below(walk.stream, walk.neighbour_starts[place + 1] - start)
+    ]
+
+
+@hot_inlined
+def _propose(walk: Walk, along_chain: bool) -> tuple[int, int, int]:
+    """Draw two levels, and a free qubit to which the first moves or else -1."""
+    first = random_below(walk.stream, len(walk.places))
+    following = first + 1 if first + 1 < len(walk.places) else first - 1
+    if along_chain or random_unit(walk.stream) < _BY_NUMBERING:
+        return first, following, -1
+    place = _near(walk, walk.places[first])
+    if random_unit(walk.stream) < _TWO_LINKS:
+        place = _near(walk, place)
+    second = walk.levels[place]
+    if second < 0:
+        return first, following, place
+    return first, following if second == first else second, -1
+
+
+@hot_kernel
+def _rehash(hashes: Words, a: int, b: int, gate: Letters, old: tuple[np.uint64, ...]) -> None:
+    """Make each pair's image hash as the pair did, given the ``old`` hash of each of its bits."""
+    for pair in range(1, 16):
+        image = gate[pair]
+        if image < 4 or image & 3 == 0:
+            total = ZERO
+            for bit in range(4):
+                total ^= old[bit] * np.uint64(pair >> bit & 1)
+            hashes[4 * b + image if image < 4 else 4 * a + (image >> 2)] = total
+
+
+@hot_kernel
+def _advance(
+    walk: Walk, gates: Letters, along_chain: bool, temperature: float, visits: int
+) -> None:
+    stream, hashes, totals = walk.stream, walk.hashes, walk.totals
+    while visits > 0:
+        first, second, vacancy = _propose(walk, along_chain)
+        a, b = min(first, second), max(first, second)
+        place_a, place_b = walk.places[a], walk.places[b]
+        old = hashes[4 * b + 1], hashes[4 * b + 2], hashes[4 * a + 1], hashes[4 * a + 2]
+        count, saving, lifted = _lift(walk, a, b)
+        visits -= lifted + count + 10
+
+        for _ in range(1 if vacancy >= 0 else min(_TRIALS, len(gates) - 2)):
+            choice = 2 + random_below(stream, len(gates) - 2)
+            new_a, new_b = place_a, place_b
+            if vacancy >= 0:
+                choice = 0
+                new_a, new_b = (vacancy, place_b) if first == a else (place_a, vacancy)
+            elif not along_chain and random_unit(stream) < _RELOCATING:
+                # With the identity this changes the layout alone, with the swap the numbering.
+                new_a, new_b = place_b, place_a
+                if random_below(stream, 4):
+                    choice = random_below(stream, 2)
+            _rehash(hashes, a, b, gates[choice], old)
+            _place(walk, a, b, new_a, new_b)
+            limit = -saving - UNIT * temperature * math.log(random_unit(stream))
+            change, logged = _lower(walk, a, b, gates[choice], count, lifted, limit)
+            visits -= logged - lifted + 10
+            if change <= limit:
+                _commit(walk, a, b, gates[choice], count)
+                visits -= count + len(walk.places) // 4
+                totals[_COST] += saving + change
+                for entry in range(lifted, logged):
+                    totals[_FILLED] += walk.log[entry, 1] == ZERO
+                if totals[_FILLED] > len(walk.table) // 3:
+                    _recount(walk)
+                    visits -= len(walk.table) // 8
+                break
+            _undo(walk, lifted, logged)
+        else:
+            _undo(walk, 0, lifted)
+            _place(walk, a, b, place_a, place_b)
+            _rehash(hashes, a, b, gates[0], old)
+
+
+def advance(walk: Walk, gates: Letters, along_chain: bool, temperature: float, visits: int) -> None:
+    """Walk on for about ``visits`` visits to a site.
+
+    Args:
+        walk: The state, which is changed.
+        gates: The tables to draw from, as in ``device.gates``.
+        along_chain: Apply gates to neighbours in the numbering only, and keep the layout.
+        temperature: In CX.
+        visits: The work to do.
+    """
+    _advance(walk, np.vstack([IDENTITY, SWAP, gates]), along_chain, float(temperature), visits)

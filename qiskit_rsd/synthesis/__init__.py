@@ -1,0 +1,1 @@
+"""Circuits for Cliffords and for sequences of Pauli rotations. Private."""

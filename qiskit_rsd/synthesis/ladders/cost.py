@@ -1,0 +1,105 @@
+"""The CX that Qiskit's ladder synthesis of Pauli rotations leaves after ``transpile``.
+
+Qiskit folds a string's parity down a ladder of CX, from its highest qubit to its lowest, rotates,
+and undoes the ladder. With the basis changes absorbed, the rung from letter ``P`` on one qubit to
+letter ``Q`` on the next is the controlled Pauli ``C(P, Z)`` if ``Q`` is X, and ``C(P, X)`` if ``Q``
+is Y or Z. Where one ladder ends and the next begins, the rungs meet from the top down:
+
+- equal rungs cancel, and expose the next two;
+- rungs on the same qubits that agree on one side merge into one CX;
+- the last rungs of both strings, if on the same qubits, join one block of two CX.
+
+Merging is the work of a pass that runs once, when only the top few rungs have cancelled. Further
+down, rungs cancel if their letters are equal or the lower one turns from Z to Y, which leaves a
+lone SX between them, and nothing merges.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+
+Letters = NDArray[np.uint8]
+
+# A letter is x + 2 * z, so that Z sorts just before Y. A site is 4 * qubit + letter.
+LETTER_Z = 2
+LETTER_Y = 3
+
+# How many rungs from the top can merge.
+MERGING_RUNGS = 3
+
+
+def letters_of(x: Bits, z: Bits) -> Letters:
+    """Number the letters I, X, Z and Y from 0 to 3."""
+    return np.ascontiguousarray(x.view(np.uint8) + 2 * z.view(np.uint8))
+
+
+def sparse_rows(x: Bits, z: Bits) -> tuple[Ints, Ints]:
+    """List each term's sites, highest qubit first, as ``sites[starts[t] : starts[t + 1]]``."""
+    letters = letters_of(x, z)[:, ::-1]
+    terms, columns = np.nonzero(letters)
+    starts = np.searchsorted(terms, np.arange(len(x) + 1))
+    return starts, 4 * (x.shape[1] - 1 - columns) + letters[terms, columns]
+
+
+def ladder_cx(x: Bits, z: Bits) -> int:
+    """Estimate the CX in one Trotter step of the terms, in their given order.
+
+    This models ladder synthesis followed by ``transpile`` at level 2, with every pair of qubits
+    coupled. It is usually within a few percent.
+
+    Args:
+        x: The ``(terms, qubits)`` X bits.
+        z: The ``(terms, qubits)`` Z bits.
+
+    Example:
+        >>> from qiskit.quantum_info import PauliList
+        >>> paulis = PauliList(["ZZZX", "ZZZY"])
+        >>> ladder_cx(paulis.x, paulis.z)
+        6
+    """
+    return int(_count_cx(*sparse_rows(x, z), np.full(x.shape[1], -1)))
+
+
+@hot_inlined
+def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs: int) -> int:
+    """Count the CX that vanish among the top rungs, where one ladder ends and the next begins."""
+    start, stop = starts[term], starts[term + 1]
+    other, other_stop = starts[previous], starts[previous + 1]
+    total = 0
+    for rung in range(min(stop - start - 1, other_stop - other - 1, most_rungs)):
+        upper, other_upper = sites[start + rung], sites[other + rung]
+        lower, other_lower = sites[start + rung + 1], sites[other + rung + 1]
+        if upper >> 2 != other_upper >> 2 or lower >> 2 != other_lower >> 2:
+            break
+        if rung >= MERGING_RUNGS:
+            z_to_y = other_lower & 3 == LETTER_Z and lower & 3 == LETTER_Y
+            saving = 2 if upper == other_upper and (lower == other_lower or z_to_y) else 0
+        elif start + rung + 2 == stop and other + rung + 2 == other_stop:
+            saving = 2
+        else:
+            saving = int(upper == other_upper) + int(lower & LETTER_Z == other_lower & LETTER_Z)
+        total += saving
+        if saving < 2:
+            break
+    return total
+
+
+@hot_kernel
+def _count_cx(starts: Ints, sites: Ints, latest: Ints) -> int:
+    # Terms on other qubits do not stand between two ladders, so follow each qubit's last term.
+    total = 0
+    for term in range(len(starts) - 1):
+        start, stop = starts[term], starts[term + 1]
+        if start == stop:
+            continue
+        total += 2 * (stop - start - 1)
+        previous, exposed = latest[sites[start] >> 2], 0
+        while start + exposed + 1 < stop and latest[sites[start + exposed + 1] >> 2] == previous:
+            exposed += 1
+        if previous >= 0:
+            total -= cancelled_cx(starts, sites, previous, term, exposed)
+        for index in range(start, stop):
+            latest[sites[index] >> 2] = term
+    return total

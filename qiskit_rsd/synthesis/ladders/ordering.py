@@ -1,0 +1,173 @@
+"""Orders of qubits and terms under which neighbouring CX ladders cancel.
+
+Ladders cancel from the top for as long as they agree (see ``ladders``), so the best order of the
+terms walks the trie of their rungs, and pays for each rung of the trie once on the way down and
+once on the way up. The numbering of the qubits sets the size of that trie.
+"""
+
+import numpy as np
+
+from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, trailing_zeros
+from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters, ladder_cx, letters_of
+from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
+
+# A rung's key is 8 * its qubits + its kind, and its kind is 2 * the upper letter + the lower z bit.
+_KINDS = 8
+
+
+def order_qubits(x: Bits, z: Bits) -> Ints:
+    """List the qubits in their new order, given the ``(terms, qubits)`` symplectic arrays.
+
+    New qubit ``i`` is old qubit ``order[i]``. The order is searched for few CX after
+    ``order_terms``, and does not depend on the order of the terms.
+    """
+
+    def cx_count(qubits: Ints) -> int:
+        new_x, new_z = x[:, qubits], z[:, qubits]
+        terms = order_terms(new_x, new_z)
+        return ladder_cx(new_x[terms], new_z[terms])
+
+    # Which hashes collide, and so the search, would otherwise depend on the order of the terms.
+    orders = sifted_orders(letters_of(x, z)[order_terms(x, z)])
+    return orders[0] if len(orders) == 1 else min(orders, key=cx_count)
+
+
+def order_terms(x: Bits, z: Bits) -> Ints:
+    """List the terms in their new order, given the ``(terms, qubits)`` symplectic arrays.
+
+    The resulting sequence of strings does not depend on the order in which they came.
+    """
+    if len(x) < 2:
+        return np.arange(len(x))
+    letters = letters_of(x, z)
+    num_terms, num_qubits = letters.shape
+    words = np.zeros(((num_qubits + 31) // 32, num_terms), dtype=np.uint64)
+    rungs = np.zeros((MERGING_RUNGS, num_terms), dtype=np.int64)
+    weights = np.zeros(num_terms, dtype=np.int64)
+    _fill_sort_keys(letters, words, rungs, weights)
+    order = np.lexsort((*words, *rungs[::-1]))
+    rungs, weights = np.take(rungs, order, axis=1), weights[order]
+
+    # Terms whose first rungs lie on different qubits cancel nothing, so such blocks may stand in
+    # any order. Put them in layers that run side by side, long blocks with long ones. Diagonal
+    # blocks come last: on a device they most often need swaps, which then disturb no others.
+    pairs = rungs[0] // _KINDS
+    bounds = np.flatnonzero(np.concatenate(([True], pairs[1:] != pairs[:-1], [True])))
+    starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
+    diagonal = ~np.logical_or.reduceat(x[order].any(axis=1), starts)
+    blocks = np.lexsort((-np.add.reduceat(weights, starts), diagonal))
+    layers = np.zeros_like(blocks)
+    _fill_layers(letters, order, bounds, blocks, np.zeros((2, num_qubits), np.uint64), layers)
+    blocks = blocks[np.lexsort((layers, diagonal[blocks]))]
+    moves = np.empty_like(starts)
+    moves[blocks] = np.cumsum(sizes[blocks]) - sizes[blocks] - starts[blocks]
+
+    positions = np.arange(num_terms) + np.repeat(moves, sizes)
+    _chain_rungs(rungs, weights, positions, np.zeros(num_terms, bool), np.zeros((2, _KINDS), int))
+    result = np.empty_like(order)
+    result[positions] = order
+    return result
+
+
+@hot_kernel
+def _fill_sort_keys(letters: Letters, words: Words, rungs: Ints, weights: Ints) -> None:
+    """Find each term's letters packed 32 to a word, the keys of its top rungs, and its weight."""
+    num_terms, num_qubits = letters.shape
+    for term in range(num_terms):
+        weight = upper = 0
+        for qubit in range(num_qubits - 1, -1, -1):
+            letter = int(letters[term, qubit])
+            words[qubit >> 5, term] |= np.uint64(letter) << np.uint64(2 * (qubit & 31))
+            if weight <= MERGING_RUNGS and letter:
+                if weight == 0:
+                    rungs[0, term] = _KINDS * (qubit + 1) * (num_qubits + 1)
+                else:
+                    rungs[weight - 1, term] += _KINDS * (qubit + 1) + 2 * upper + (letter >> 1)
+                upper = letter
+            weight += letter != 0
+        weights[term] = weight
+
+
+@hot_kernel
+def _fill_layers(
+    letters: Letters, order: Ints, bounds: Ints, blocks: Ints, zeros: Words, layers: Ints
+) -> None:
+    """Give each block in turn the first of 64 layers in which its qubits are free, or else 64."""
+    num_qubits = letters.shape[1]
+    taken, touched = zeros[0], zeros[1]
+    for turn in range(len(blocks)):
+        for index in range(bounds[blocks[turn]], bounds[blocks[turn] + 1]):
+            term = order[index]
+            for qubit in range(num_qubits):
+                touched[qubit] |= letters[term, qubit]
+        busy = ZERO
+        for qubit in range(num_qubits):
+            if touched[qubit]:
+                busy |= taken[qubit]
+        layers[turn] = trailing_zeros(~busy)
+        for qubit in range(num_qubits):
+            if touched[qubit]:
+                taken[qubit] |= ~busy & (busy + ONE)
+                touched[qubit] = 0
+
+
+@hot_kernel
+def _chain_rungs(
+    rungs: Ints, weights: Ints, positions: Ints, opens_branch: Bits, scratch: Ints
+) -> None:
+    """Shift the positions of sorted terms, so that sibling rungs on the same qubits merge."""
+    num_terms = len(weights)
+    first, sizes = scratch[0], scratch[1]
+    for level in range(MERGING_RUNGS):
+        keys = rungs[level]
+        start = 0
+        while start < num_terms:
+            stop = start
+            present = continuing = 0
+            while stop < num_terms and keys[stop] // _KINDS == keys[start] // _KINDS:
+                if stop > start and opens_branch[stop]:
+                    break
+                kind = keys[stop] % _KINDS
+                if not present >> kind & 1:
+                    first[kind], sizes[kind] = stop, 0
+                    opens_branch[stop] = True
+                present |= 1 << kind
+                continuing |= int(weights[stop] > level + 2) << kind
+                sizes[kind] += 1
+                stop += 1
+            chain = _best_chain(present, continuing)
+            while start < stop:
+                kind = chain % _KINDS
+                for index in range(first[kind], first[kind] + sizes[kind]):
+                    positions[index] += start - first[kind]
+                start += sizes[kind]
+                chain //= _KINDS
+
+
+@hot_inlined
+def _best_chain(present: int, continuing: int) -> int:
+    """Order the kinds in the mask ``present``, as the digits of the result from the lowest.
+
+    There are at most six, so the best of the nearest-neighbour tours from each will do.
+    """
+    best_chain, best_saving = 0, -1
+    for origin in range(_KINDS):
+        if not present >> origin & 1:
+            continue
+        chain, digit, total = origin, _KINDS, 0
+        kind, left = origin, present ^ (1 << origin)
+        while left:
+            nearest, most = 0, -1
+            for other in range(_KINDS):
+                if left >> other & 1:
+                    saving = int(other >> 1 == kind >> 1 or other & 1 == kind & 1)
+                    if not (continuing >> kind | continuing >> other) & 1:
+                        saving = 2
+                    if saving > most:
+                        nearest, most = other, saving
+            chain, digit, total = chain + digit * nearest, digit * _KINDS, total + most
+            kind, left = nearest, left ^ (1 << nearest)
+        if total > best_saving:
+            best_chain, best_saving = chain, total
+    return best_chain

@@ -1,0 +1,1 @@
+"""Pauli networks: rotations that share their CX gates. Private."""

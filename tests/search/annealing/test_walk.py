@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from qiskit_rsd.pauli.bits import pack_bits, unpack_bits
+from qiskit_rsd.pauli.columns import anticommutation
+from qiskit_rsd.search import trees
+from qiskit_rsd.search.annealing.ceiling import new_counters, press
+from qiskit_rsd.search.annealing.metropolis import advance, new_cache
+from qiskit_rsd.search.annealing.proposals import make_guide
+from qiskit_rsd.search.annealing.walk import current_images, start_walk
+from qiskit_rsd.search.packing import pack_terms
+
+
+def hot_walk(modes, weighted):
+    rng = np.random.default_rng(modes)
+    members = pack_bits(rng.random((2 * modes, 600)) < 1.5 / modes)
+    terms = pack_terms(members, rng.random(600) if weighted else np.ones(600), rng, 600, 0.1)
+    return terms, start_walk(terms, trees.jordan_wigner(modes), rng), make_guide(terms, rng)
+
+
+def assert_consistent(terms, walk, preserve_vacuum):
+    """Recompute from the generators' images all that the kernels update by increments."""
+    images, modes = current_images(walk), len(walk.counts)
+    slots = 64 * terms.members.shape[1]
+    assert not np.array_equal(images, trees.jordan_wigner(modes))
+    assert np.array_equal(anticommutation(images, images), ~np.eye(2 * modes, dtype=bool))
+    strings = unpack_bits(terms.members, slots).T.astype(np.float32) @ images % 2 == 1
+    assert np.array_equal(unpack_bits(walk.columns, slots).T, strings)
+    rows = [unpack_bits(half, modes) for half in np.hsplit(walk.rows, 2)]
+    assert np.array_equal(np.hstack(rows), images)
+    support = strings[:, :modes] | strings[:, modes:]
+    assert np.array_equal(walk.counts[:, 0], np.repeat(terms.weights[0], 64) @ support)
+    assert np.array_equal(images[0::2, :modes], images[1::2, :modes]) or not preserve_vacuum
+    return support.sum(axis=1)
+
+
+@pytest.mark.parametrize("modes", [2, 32, 33, 65, 257, 513])
+@pytest.mark.parametrize(("weighted", "preserve_vacuum"), [(False, True), (True, False)])
+def test_metropolis_keeps_its_books(modes, weighted, preserve_vacuum):
+    terms, walk, guide = hot_walk(modes, weighted)
+    advance(walk, guide, new_cache(), weighted, preserve_vacuum, 0.3, 3 * terms.load, 3000)
+    assert_consistent(terms, walk, preserve_vacuum)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_cold_walk_never_climbs(weighted):
+    _, walk, guide = hot_walk(20, weighted)
+    cache, totals = new_cache(), []
+    for _ in range(2000):
+        advance(walk, guide, cache, weighted, False, 0.3, 1e-9, 1)
+        totals.append(walk.counts[:, 0].sum())
+    assert totals == sorted(totals, reverse=True)
+    assert totals[-1] < totals[0]
+
+
+@pytest.mark.parametrize("modes", [2, 7, 8, 65])
+@pytest.mark.parametrize("preserve_vacuum", [False, True])
+def test_counters_follow_the_weights(modes, preserve_vacuum):
+    terms, walk, guide = hot_walk(modes, False)
+    x, z = np.split(unpack_bits(walk.columns, 64 * terms.members.shape[1]), 2)
+    planes = new_counters((x | z).sum(axis=0), 1, modes)
+    press(walk, guide, planes, preserve_vacuum, 0.3, 3 * terms.load, 0.5, 2001)
+    expected = new_counters(assert_consistent(terms, walk, preserve_vacuum), 1, modes)
+    assert np.array_equal(np.split(planes, 2)[0], np.split(expected, 2)[0])
+
+
+@pytest.mark.parametrize(("size", "error"), [(20_000, 0.01), (2000, 0.1)])
+def test_packing_keeps_the_share_of_each_generator(size, error):
+    rng = np.random.default_rng(0)
+    held, weights = (
+        rng.random((4, 20_000)) < [[0.9], [0.6], [0.4], [0.3]],
+        rng.lognormal(0, 3, 20_000),
+    )
+    terms = pack_terms(pack_bits(held), weights, rng, size, 0.1)
+    packed = np.bitwise_count(terms.members) @ terms.weights[0].astype(float)
+    exact = held @ weights
+    assert packed / packed.sum() == pytest.approx(exact / exact.sum(), rel=error)
+    assert np.bitwise_count(np.bitwise_or.reduce(terms.members)).sum() <= size
