@@ -10,7 +10,6 @@ import argparse
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -21,14 +20,13 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 from scipy.sparse.linalg import expm_multiply
 
+from benchmarks.paper.instances import load
 from qiskit_rsd import Descent, RSDMapper
 from qiskit_rsd.fermion.building import blocks_of
 from qiskit_rsd.fermion.inspection import encoding_of
-from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import chain, hopping, hubbard
 from qiskit_rsd.synthesis.ladders.block_order import best_numbering, order_blocks
 
-MOLECULES = Path(__file__).parent / "molecules"
 BASIS = ["cx", "rz", "sx", "x"]
 STEP = 0.1
 MAPPINGS = ["Nature JW", "sorted JW", "JW, our order", "RSD"]
@@ -36,7 +34,7 @@ MAPPINGS = ["Nature JW", "sorted JW", "JW, our order", "RSD"]
 
 def molecule(name: str) -> FermionicOp:
     """Read a molecule's electronic Hamiltonian."""
-    return read_fcidump(MOLECULES / f"{name}.fcidump.gz").hamiltonian.second_q_op()
+    return load(name).hamiltonian.second_q_op()
 
 
 def triangular_hubbard(side: int) -> FermionicOp:
@@ -154,7 +152,7 @@ def print_speed() -> None:
     """Print the processor time of both orderings, with warm kernels."""
     print_header("Seconds", "qubits", "strings", "numbering", "ordering")
     names = "H2-sto3g", "H2O-sto3g", "H2O-631g", "CO2-631g"
-    problems = {name: read_fcidump(MOLECULES / f"{name}.fcidump.gz") for name in names}
+    problems = {name: load(name) for name in names}
     for name, problem in (problems | {"hubbard-16x16": hubbard(16, 16)}).items():
         mapper = RSDMapper(problem, effort=0.02)
         operator, seconds = mapper.result.operator, []

@@ -2,21 +2,28 @@
 
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from numba import njit
 
 from benchmarks.paper.instances import load
 from benchmarks.peers import best_time
-from qiskit_rsd import Annealing, Descent, optimize, pauli_weight
+from qiskit_rsd import Annealing, Descent, RSDMapper, optimize, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
 from qiskit_rsd.pauli.bits import Words, popcount
 from qiskit_rsd.pauli.moves import ALL_MOVES, best_moves
 from qiskit_rsd.search.annealing.metropolis import advance, new_cache
-from qiskit_rsd.search.annealing.proposals import make_guide
+from qiskit_rsd.search.annealing.proposals import index_terms
 from qiskit_rsd.search.annealing.walk import Walk, start_walk
 from qiskit_rsd.search.objective import make_objective
 from qiskit_rsd.search.packing import pack_terms
+from qiskit_rsd.search.placement import routed_walk
+from qiskit_rsd.search.placement.gates import all_gates
+from qiskit_rsd.search.placement.traffic import level_letters
+from qiskit_rsd.synthesis.ladders import sifting
+from qiskit_rsd.synthesis.ladders.cost import ladder_cx, letters_of
+from qiskit_rsd.synthesis.ladders.ordering import order_terms
 
 
 @njit(nogil=True)
@@ -51,15 +58,39 @@ def _speeds(operator) -> tuple[int, float, float, float]:
     rng = np.random.default_rng(0)
     objective = make_objective(operator, pauli_weight, True)
     terms = pack_terms(objective.members, objective.weights, rng, operator.size, 0.1)
-    walk, guide = start_walk(terms, objective.generators, rng), make_guide(terms, rng)
+    walk, index = start_walk(terms, objective.generators, rng), index_terms(terms, rng)
     words, pairs = terms.members.shape[1], operator.num_qubits * (operator.num_qubits - 1) // 2
     rounds = 1 + 30_000_000 // (pairs * words)
     counted = rounds * pairs * words
     bare = counted / best_time(lambda: _bare_loop(walk.columns, words, rounds), 4)
     nine = 9 * counted / best_time(lambda: _all_pairs(walk, rounds), 4)
     cache, steps, hot = new_cache(), 100_000_000 // (words + 200), 0.2 * terms.load
-    step = best_time(lambda: advance(walk, guide, cache, False, True, 0.1, hot, steps), 3) / steps
+    step = best_time(lambda: advance(walk, index, cache, False, True, 0.1, hot, steps), 3) / steps
     return words, bare, nine, step
+
+
+def _print_ladder_models() -> None:
+    """Time a trial of each incremental model of the ladders beside ordering and counting anew."""
+    print("\n| Operator | Count anew, µs | Sifting, µs | Routed walk, µs |")
+    print("|---|--:|--:|--:|")
+    for instance in ("hubbard-6x6", "H2O-sto3g"):
+        paulis = RSDMapper(load(instance), effort=0.1).result.operator.paulis
+        x, z, n, rng = paulis.x, paulis.z, paulis.num_qubits, np.random.default_rng(0)
+        anew = best_time(lambda x=x, z=z: ladder_cx(x[order := order_terms(x, z)], z[order]), 20)
+        # Both count their work in visits to a letter, and a trial visits those of two qubits.
+        visits, per_trial = 10**7, 2 * np.count_nonzero(x | z) / n
+        trie, order = sifting._new_trie(letters_of(x, z)), np.arange(n)
+        sifting._hash_prefixes(trie, order, np.zeros(len(x), dtype=np.uint64))
+        sift = partial(sifting._sift, trie, order, visits, 1.0, np.zeros(1, dtype=np.uint64))
+        terms, tableau = level_letters(np.hstack([x, z])), level_letters(np.eye(2 * n, dtype=bool))
+        device = ~np.eye(n, dtype=bool), np.zeros((2, n, n)), np.zeros(len(x), dtype=int)
+        walk = routed_walk.start_walk(terms, tableau, np.arange(n), *device, rng)
+        route = partial(routed_walk.advance, walk, all_gates(True), False, 1.0, visits)
+        # The routed walk also visits the letters between and below the two qubits.
+        trials = [
+            best_time(run, 2) * share * per_trial / visits for run, share in ((sift, 1), (route, 3))
+        ]
+        print(f"| {instance} | " + " | ".join(f"{1e6 * t:.1f}" for t in (anew, *trials)) + " |")
 
 
 def main() -> None:
@@ -84,6 +115,7 @@ def main() -> None:
         tracemalloc.stop()
         step = _speeds(part)[3]
         print(f"| {part.size:,} | {step * 1e9:.0f} | {iteration * 1e3:.1f} | {peak / 1e6:.1f} |")
+    _print_ladder_models()
 
 
 if __name__ == "__main__":

@@ -5,24 +5,21 @@ Run ``python -m benchmarks.synthesis``. It prints a Markdown table.
 
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, random_clifford
 from qiskit.synthesis import synth_clifford_ag, synth_clifford_greedy
 
+from benchmarks.paper.instances import load
 from qiskit_rsd import RSDMapper
-from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import hubbard
 from qiskit_rsd.synthesis.clifford.circuits import synthesize
-
-MOLECULES = Path(__file__).parent / "molecules"
 
 
 def cliffords() -> Iterator[tuple[str, Clifford]]:
     """Yield the Cliffords of quickly searched mappings, and a random one."""
     for name in ("H2O-sto3g", "H2O-631g"):
-        problem = read_fcidump(MOLECULES / f"{name}.fcidump.gz")
+        problem = load(name)
         yield name, RSDMapper(problem, effort=0.1, progress=False).clifford
     for side in (6, 16):
         mapper = RSDMapper(hubbard(side, side), effort=0.1, progress=False)

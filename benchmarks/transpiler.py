@@ -11,7 +11,6 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import PauliEvolutionGate
@@ -23,11 +22,10 @@ from qiskit_nature.second_q.hamiltonians import FermiHubbardModel, lattices
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
+from benchmarks.paper.instances import load
 from qiskit_rsd import RSDPass
-from qiskit_rsd.io.fcidump import read_fcidump
 from qiskit_rsd.models import chain, hopping
 
-MOLECULES = Path(__file__).parent / "molecules"
 PERIODIC = lattices.BoundaryCondition.PERIODIC
 
 
@@ -49,7 +47,7 @@ def hubbard(lattice: lattices.Lattice, steps: int = 10) -> QuantumCircuit:
 
 def molecule(name: str, steps: int = 10) -> QuantumCircuit:
     """Evolve a molecule in STO-3G."""
-    problem = read_fcidump(MOLECULES / f"{name}-sto3g.fcidump.gz")
+    problem = load(f"{name}-sto3g")
     return trotter(problem.hamiltonian.second_q_op(), steps)
 
 

@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -12,16 +13,20 @@ import qiskit_rsd
 PACKAGE = Path(qiskit_rsd.__file__).parent
 LAYERS = [
     "__main__",
+    "symplectic",
     "cli",
     "plots",
+    "circuits",
     "transpiler",
+    "orbitals",
     "fermion",
     "io",
     "models",
-    "device",
     "search",
-    "symplectic",
-    "atomic",
+    "synthesis",
+    "device",
+    "pauli",
+    "runtime",
 ]
 
 
@@ -29,22 +34,51 @@ def python(program, **options):
     return subprocess.check_output([sys.executable, "-c", program], text=True, **options).strip()
 
 
-def imports(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+def imports(source):
+    """The modules that some source imports, with our public names traced to their homes."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports must be absolute"
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}"
+                if node.module == "qiskit_rsd" and alias.name in qiskit_rsd.__all__:
+                    name = getattr(qiskit_rsd, alias.name).__module__
+                yield name
+
+
+def module_graph():
+    graph = {}
+    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        parts = file.relative_to(PACKAGE.parent).with_suffix("").parts
+        name = ".".join(parts).removesuffix(".__init__")
+        graph[name] = set(imports(file.read_text("utf-8"))) - {"qiskit_rsd.__version__"}
+    return graph
+
+
+def test_public_names_are_traced_to_their_layer():
+    found = imports("from qiskit_rsd import RSDMapper, models")
+    assert list(found) == ["qiskit_rsd.fermion.mapper", "qiskit_rsd.models"]
 
 
 def test_imports_point_down_the_layers():
-    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        layer = Path(file.relative_to(PACKAGE).parts[0]).stem
-        for package, *inside in imports(file):
-            if package == "qiskit_rsd" and inside:
-                assert LAYERS.index(inside[0]) >= LAYERS.index(layer), file
+    for module, imported in module_graph().items():
+        layer = LAYERS.index(module.split(".")[1])
+        for package, *inside in (name.split(".") for name in imported):
+            if package == "qiskit_rsd":
+                assert LAYERS.index(inside[0]) >= layer, module
             if package == "qiskit_nature":
-                assert layer in ("fermion", "io", "models"), file
+                assert LAYERS[layer] in ("circuits", "orbitals", "fermion", "io", "models"), module
+
+
+def test_no_imports_go_in_a_circle():
+    graph = module_graph()
+    modules = {
+        module: {name if name in graph else name.rpartition(".")[0] for name in imported}
+        for module, imported in graph.items()
+    }
+    assert len(list(TopologicalSorter(modules).static_order())) >= len(graph)
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -143,3 +177,27 @@ for progress in (False, True):
 print(multiprocessing.get_start_method(allow_none=True), qiskit_rsd.io.read.__name__)
 """
     assert python(program) == "None read"
+
+
+SLOW_MODULE = """
+from qiskit_rsd.runtime import jit
+
+jit._PATIENCE_SECONDS = 0.0
+jit.compilation.quiet = {quiet}
+
+def double(x):
+    return 2 * x
+
+double.__module__ = "qiskit_rsd.example"
+jit.kernel(double)(1), jit.kernel(double)(1.0)
+"""
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_long_compilation_is_announced_once(tmp_path, quiet):
+    (tmp_path / "slow.py").write_text(SLOW_MODULE.format(quiet=quiet))
+    printed = python(
+        "import slow, gc; print(gc.isenabled())", cwd=tmp_path, stderr=subprocess.STDOUT
+    )
+    assert printed.count("compiling kernels") == (not quiet)
+    assert printed.endswith("True")

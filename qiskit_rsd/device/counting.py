@@ -1,6 +1,7 @@
 """Counting two-qubit gates by really compiling."""
 
 import math
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import ControlFlowOp, ForLoopOp, Gate
@@ -9,9 +10,11 @@ from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass
 BASIS = ["cx", "rz", "sx", "x"]
 
 
-def default_pipeline(seed: int) -> PassManager:
-    """Give what ``transpile`` does at level 2 for CX gates between all qubits."""
-    return generate_preset_pass_manager(2, basis_gates=BASIS, seed_transpiler=seed % 2**63)
+def default_pipeline(seed: int, level: int = 2, **device: Any) -> PassManager:
+    """Give what ``transpile`` does for CX gates, by default between all qubits."""
+    return generate_preset_pass_manager(
+        level, basis_gates=BASIS, seed_transpiler=seed % 2**63, **device
+    )
 
 
 def compiled_count(circuit: QuantumCircuit, pipeline: PassManager) -> float:

@@ -49,7 +49,7 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
         TypeError: If ``coupling_map`` is none of those.
         ValueError: If the qubits do not fit.
     """
-    size, links, dead_qubits = _describe(coupling_map, num_qubits)
+    size, links, dead_qubits = read_device(coupling_map, num_qubits)
     way_out = "use a larger device, or fewer modes, for instance an active space"
     if size < num_qubits:
         raise ValueError(
@@ -102,8 +102,11 @@ def _restrict(part: list[int], links: list[Link], working: set[Link]) -> DeviceG
     return DeviceGraph(np.array([*index], np.int64), ends, dead, distances, exposed | exposed.T)
 
 
-def _describe(device: Any, num_qubits: int) -> tuple[int, dict[Link, bool], set[int]]:
-    """Give the number of qubits, whether each link works, and the dead qubits."""
+def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, bool], set[int]]:
+    """Give the number of qubits, whether each link works, and the dead qubits.
+
+    If every pair is coupled, only the links among the first ``num_qubits`` that work are listed.
+    """
     if isinstance(device, CouplingMap):
         links = {(min(edge), max(edge)): True for edge in device.get_edges() if edge[0] != edge[1]}
         return device.size(), links, set()

@@ -1,15 +1,15 @@
 """From a Hamiltonian and the options to a finished mapping."""
 
 import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import Clifford, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
+from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
 from qiskit_rsd.fermion.saved import MapperState
 from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
@@ -21,14 +21,14 @@ from qiskit_rsd.pauli.columns import (
     string_matrix,
     to_clifford,
 )
-from qiskit_rsd.pauli.conjugation import take_terms
+from qiskit_rsd.pauli.conjugation import conjugate, take_terms
 from qiskit_rsd.pauli.conservation import conserving_blocks
+from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.costs import Cost, is_built_in
 from qiskit_rsd.search.driver import Options
-from qiskit_rsd.search.optimize import check_qubits, make_result, run_search
-from qiskit_rsd.search.placement.driver import PlacementInterrupted, place, usable_graph
-from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.search.optimize import find_clifford, with_operator
+from qiskit_rsd.search.placement.driver import place
 from qiskit_rsd.synthesis.ladders.block_order import best_numbering, in_block_order
 
 
@@ -45,7 +45,7 @@ def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
 
 
 def _map_with_base(
-    problem: Problem, base: FermionicMapper | None
+    problem: Problem, base: FermionicMapper | MajoranaMapper | None
 ) -> tuple[int, Encoding | FermionicMapper, SparsePauliOp]:
     if base is not None and not isinstance(base, FermionicMapper | MajoranaMapper):
         raise TypeError(
@@ -75,19 +75,19 @@ def _map_with_base(
     return num_modes, copy.deepcopy(base), _sorted(image)
 
 
-def _rivals(num_qubits: int, generators: Bits | None, preserve_vacuum: bool) -> list[Clifford]:
-    """Give the Cliffords that lead to the base itself and to Jordan-Wigner."""
-    rivals = [to_clifford(np.eye(2 * num_qubits, dtype=bool))]
-    if generators is not None:
-        other = to_clifford(product(invert_basis(generators), trees.jordan_wigner(num_qubits)))
-        if other != rivals[0] and (keeps_vacuum(other) or not preserve_vacuum):
-            rivals.append(other)
-    return rivals
+def _conventional(num_qubits: int, generators: Bits | None, preserve_vacuum: bool) -> list[Bits]:
+    """Give the tableaus that lead to the base itself and, if that differs, to Jordan-Wigner."""
+    identity = np.eye(2 * num_qubits, dtype=bool)
+    if generators is None:
+        return [identity]
+    other = product(invert_basis(generators), trees.jordan_wigner(num_qubits))
+    allowed = keeps_vacuum(to_clifford(other)) or not preserve_vacuum
+    return [identity, other] if allowed and not np.array_equal(other, identity) else [identity]
 
 
 def build_mapping(
     problem: Problem,
-    base: FermionicMapper | None,
+    base: FermionicMapper | MajoranaMapper | None,
     cost: Cost,
     preserve_vacuum: bool,
     coupling_map: Any,
@@ -96,37 +96,24 @@ def build_mapping(
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
     num_modes, encoding, operator = _map_with_base(problem, base)
     generators = encoding.strings if isinstance(encoding, Encoding) and not encoding.fixed else None
-    if coupling_map is not None:
-        graph = usable_graph(coupling_map, operator.num_qubits)
-
-    interrupted, layout = False, None
+    graph = None if coupling_map is None else usable_graph(coupling_map, operator.num_qubits)
+    result, interrupted = find_clifford(operator, cost, preserve_vacuum, options, generators)
+    if interrupted:  # Ordering a large operator takes longer than Ctrl-C may.
+        return MapperState(num_modes, encoding, result, None), True
+    tableau, layout = result.clifford.symplectic_matrix, None
     try:
-        result = run_search(operator, cost, preserve_vacuum, options, generators)
-    except SearchInterrupted as stop:
-        result, interrupted = stop.result, True
-    clifford, blocks = result.clifford, blocks_of(operator, encoding)
-    try:
-        if coupling_map is not None and not interrupted:
-            clifford, layout = place(
-                operator,
-                blocks,
-                graph,
-                candidates=[*_rivals(operator.num_qubits, generators, preserve_vacuum), clifford],
-                preserve_vacuum=preserve_vacuum,
-                effort=float(options.effort),
-                seed=int(options.seed),
-                executor=options.executor,
-                progress=options.progress,
+        blocks = blocks_of(operator, encoding)
+        if graph is not None:
+            starts = _conventional(operator.num_qubits, generators, preserve_vacuum)
+            tableau, layout, interrupted = place(
+                operator, blocks, graph, starts, tableau, preserve_vacuum, options
             )
-        elif is_built_in(cost) and not interrupted:
-            numbering = best_numbering(result.operator, blocks)
-            clifford = to_clifford(product(clifford.symplectic_matrix, numbering))
-    except PlacementInterrupted as stop:
-        clifford, layout, interrupted = stop.clifford, stop.layout, True
+        elif is_built_in(cost):
+            tableau = product(tableau, best_numbering(result.operator, blocks))
+        clifford = to_clifford(tableau)
+        ordered = in_block_order(conjugate(operator, clifford), blocks)
+        return MapperState(
+            num_modes, encoding, with_operator(result, ordered, clifford, cost), layout
+        ), interrupted
     except KeyboardInterrupt:
-        interrupted = True
-    result = make_result(operator, clifford, cost, list(result.history))
-    if not interrupted:  # Ordering a large operator takes longer than Ctrl-C may.
-        result = replace(result, operator=in_block_order(result.operator, blocks))
-    qubits = None if layout is None else tuple(layout)
-    return MapperState(num_modes, encoding, result, qubits), interrupted
+        return MapperState(num_modes, encoding, result, None), True

@@ -10,8 +10,8 @@ from qiskit_nature.second_q.mappers import (
     InterleavedQubitMapper,
     JordanWignerMapper,
     ParityMapper,
+    QubitMapper,
 )
-from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
@@ -103,7 +103,7 @@ def all_anticommute(strings: Bits) -> bool:
     return np.array_equal(anticommutation(strings, strings), ~np.eye(len(strings), dtype=bool))
 
 
-def _probe(mapper: FermionicMapper, num_modes: int) -> Encoding | None:
+def _probe(mapper: QubitMapper, num_modes: int) -> Encoding | None:
     """Ask a mapper for its Majorana strings."""
     images = []
     convert = MajoranaOp.from_fermionic_op if isinstance(mapper, MajoranaMapper) else None
@@ -123,7 +123,7 @@ def _probe(mapper: FermionicMapper, num_modes: int) -> Encoding | None:
     return Encoding(strings, negative) if all_anticommute(strings) else None
 
 
-def read_encoding(mapper: FermionicMapper | None, num_modes: int) -> Encoding | None:
+def read_encoding(mapper: QubitMapper | None, num_modes: int) -> Encoding | None:
     """Give the encoding of a Nature mapper, or None if it has no Majorana strings."""
     if mapper is None or type(mapper) is JordanWignerMapper:
         return unsigned_encoding(trees.jordan_wigner(num_modes))

@@ -14,7 +14,8 @@ from qiskit_rsd.fermion.majorana_products import multiply_majoranas
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.random_stream import GOLDEN
 
 MAX_BYTES = 2**31
 """The largest ``SparsePauliOp`` that ``map`` builds."""
@@ -31,7 +32,7 @@ class _Sum(NamedTuple):
     """One more than a row's number, or 0 where free."""
 
 
-@hot_inlined
+@inlined
 def _reduce(factors: Ints, first: int, last: int, reduced: Ints) -> tuple[int, int]:
     """Sort a term by mode and merge each mode's factors.
 
@@ -59,19 +60,19 @@ def _reduce(factors: Ints, first: int, last: int, reduced: Ints) -> tuple[int, i
     return size, turns
 
 
-@hot_kernel
+@kernel
 def _count_modes(starts: Ints, factors: Ints, reduced: Ints, sizes: Ints) -> None:
     for term in range(len(sizes)):
         sizes[term] = _reduce(factors, starts[term], starts[term + 1], reduced)[0]
 
 
-@hot_inlined
+@inlined
 def _find(found: _Sum, row: int) -> int:
     """Give the slot that holds the string in ``row``, or the free one where it belongs."""
     rows, mask = found.rows, len(found.slots) - 1
     digest = np.uint64(0)
     for word in range(rows.shape[1]):
-        digest = (digest ^ rows[row, word]) * np.uint64(0x9E3779B97F4A7C15)
+        digest = (digest ^ rows[row, word]) * GOLDEN
         digest = (digest ^ digest >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
         digest ^= digest >> np.uint64(29)
     slot = int(np.int64(digest >> np.uint64(8))) & mask
@@ -85,13 +86,13 @@ def _find(found: _Sum, row: int) -> int:
     return slot
 
 
-@hot_kernel
+@kernel
 def _index(found: _Sum, count: int) -> None:
     for row in range(count):
         found.slots[_find(found, row)] = row + 1
 
 
-@hot_kernel
+@kernel
 def _accumulate(
     starts: Ints,
     factors: Ints,

@@ -5,7 +5,7 @@ from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.runtime.checks import check_count
-from qiskit_rsd.search.optimize import check_qubits
+from qiskit_rsd.runtime.limits import check_qubits
 
 
 def encoding_of(mapper: object, num_modes: int | None) -> Encoding:

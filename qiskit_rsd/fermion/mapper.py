@@ -1,6 +1,5 @@
 """The mapper for Qiskit Nature."""
 
-import inspect
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -16,7 +15,8 @@ from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.building import blocks_of, build_mapping
 from qiskit_rsd.fermion.encoding import Encoding
-from qiskit_rsd.fermion.saved import load_mapping, save_mapping
+from qiskit_rsd.fermion.nature_internals import called_for_hartree_fock
+from qiskit_rsd.fermion.saved import from_plain_data, load_mapping, save_mapping, to_plain_data
 from qiskit_rsd.fermion.states import FockStates
 from qiskit_rsd.fermion.terms import Problem, as_fermionic, operator_terms
 from qiskit_rsd.pauli.columns import keeps_vacuum
@@ -27,13 +27,7 @@ from qiskit_rsd.search.driver import Options, Strategy
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
 from qiskit_rsd.synthesis.ladders.block_order import in_block_order
 
-
-def _called_for_hartree_fock() -> bool:
-    """Nature maps the creation operators like any operator, so only the caller gives it away."""
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code.co_name != "hartree_fock_bitstring_mapped":
-        frame = frame.f_back
-    return frame is not None
+_OWN_ATTRIBUTES = {"_mapping", "_encoding", "_states", "_saved"}
 
 
 class RSDMapper(FermionicMapper):
@@ -155,6 +149,16 @@ class RSDMapper(FermionicMapper):
         mapper._mapping = load_mapping(path)
         return mapper
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Attributes of a subclass ride along.
+        others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
+        return {**others, "_saved": to_plain_data(self._mapping, keep_objects=True)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release pickled its objects, with its caches.
+        self._mapping = from_plain_data(state["_saved"]) if "_saved" in state else state["_mapping"]
+        vars(self).update({name: state[name] for name in state.keys() - _OWN_ATTRIBUTES})
+
     def __repr__(self) -> str:
         return (
             f"<RSDMapper: {self._mapping.num_modes} modes on {self.result.clifford.num_qubits} "
@@ -201,7 +205,7 @@ class RSDMapper(FermionicMapper):
         if isinstance(second_q_op, MajoranaOp) and register_length == 2 * self._mapping.num_modes:
             register_length = self._mapping.num_modes  # Nature counts Majorana operators.
         self._check_modes(terms.num_modes, terms.modes_used, register_length)
-        if len(second_q_op) == 1 and _called_for_hartree_fock() and not self._vacuum_is_zero():
+        if len(second_q_op) == 1 and called_for_hartree_fock() and not self._vacuum_is_zero():
             raise ValueError(
                 "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
                 "this mapping does not keep; use mapper.fock_state(occupations), or build the "

@@ -17,8 +17,8 @@ from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import is_symplectic, split, string_matrix
 from qiskit_rsd.pauli.conjugation import to_operator
 from qiskit_rsd.runtime.atomic import write_atomically
+from qiskit_rsd.runtime.limits import MAX_MODES
 from qiskit_rsd.search.objective import pairs_are_diagonal
-from qiskit_rsd.search.optimize import MAX_QUBITS
 from qiskit_rsd.search.result import SearchResult
 
 FORMAT = "qiskit-rsd mapping"
@@ -66,7 +66,7 @@ def _read_signed(labels: list[str], num_qubits: int) -> tuple[Bits, Bits]:
     return _read_labels([label[1:] for label in labels], num_qubits), negative
 
 
-def _write_base(base: Encoding | FermionicMapper) -> Any:
+def _write_base(base: Encoding | FermionicMapper, keep_objects: bool) -> Any:
     if isinstance(base, Encoding):
         return {
             "majoranas": _write_signed(base.strings, base.negative),
@@ -74,6 +74,8 @@ def _write_base(base: Encoding | FermionicMapper) -> Any:
         }
     if type(base) is BravyiKitaevSuperFastMapper:
         return _SUPERFAST
+    if keep_objects:
+        return base
     raise ValueError(
         f"the base {type(base).__name__} has no Majorana strings, so it cannot be written as "
         "data; pickle the mapper instead"
@@ -81,6 +83,8 @@ def _write_base(base: Encoding | FermionicMapper) -> Any:
 
 
 def _read_base(entry: Any, num_modes: int, num_qubits: int) -> Encoding | FermionicMapper:
+    if isinstance(entry, FermionicMapper):
+        return entry
     if entry == _SUPERFAST:
         return BravyiKitaevSuperFastMapper()
     fixed = tuple((qubit, value) for qubit, value in entry["removed_qubits"])
@@ -101,15 +105,15 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def save_mapping(mapping: MapperState, path: str | os.PathLike[str]) -> None:
-    """Write the file whole, or leave what was there."""
+def to_plain_data(mapping: MapperState, keep_objects: bool = False) -> dict[str, Any]:
+    """Give the file's content. For a pickle, a base that is not data may stay an object."""
     result = mapping.result
-    content = {
+    return {
         "format": FORMAT,
         "version": VERSION,
         "num_modes": mapping.num_modes,
         "num_qubits": result.clifford.num_qubits,
-        "base": _write_base(mapping.base),
+        "base": _write_base(mapping.base, keep_objects),
         "clifford": _write_signed(result.clifford.symplectic_matrix, result.clifford.phase),
         "layout": mapping.layout,
         "initial_cost": result.initial_cost,
@@ -121,6 +125,11 @@ def save_mapping(mapping: MapperState, path: str | os.PathLike[str]) -> None:
             "imag": result.operator.coeffs.imag.tolist(),
         },
     }
+
+
+def save_mapping(mapping: MapperState, path: str | os.PathLike[str]) -> None:
+    """Write the file whole, or leave what was there."""
+    content = to_plain_data(mapping)
     text = json.dumps({**content, "sha256": _checksum(content)}, indent=1, allow_nan=False)
     write_atomically(path, f"{text}\n".encode())
 
@@ -133,10 +142,22 @@ def _read_operator(entry: Any, num_qubits: int) -> SparsePauliOp:
     return to_operator(*split(strings), parts[0] + 1j * parts[1])
 
 
-def _read_version_1(content: dict[str, Any]) -> MapperState:
+def _refuse_newer(version: Any, source: object) -> None:
+    if type(version) is int and version > VERSION:
+        raise ValueError(
+            f"{source} has format version {version}, which is newer than the version {VERSION} "
+            "that this release reads; upgrade qiskit-rsd"
+        )
+
+
+def from_plain_data(content: dict[str, Any]) -> MapperState:
+    """Read and check what ``to_plain_data`` gave in this release or an earlier one."""
+    _refuse_newer(version := content["version"], "the pickled mapper")
+    if version not in range(1, VERSION + 1):
+        raise ValueError(f"{version!r} is not a format version")
     num_modes, num_qubits = content["num_modes"], content["num_qubits"]
-    if any(type(n) is not int or not 0 < n <= MAX_QUBITS for n in (num_modes, num_qubits)):
-        raise ValueError(f"the numbers of modes and qubits must be from 1 to {MAX_QUBITS}")
+    if any(type(n) is not int or not 0 < n <= MAX_MODES for n in (num_modes, num_qubits)):
+        raise ValueError(f"the numbers of modes and qubits must be from 1 to {MAX_MODES}")
     matrix, signs = _read_signed(content["clifford"], num_qubits)
     if not is_symplectic(matrix):
         raise ValueError("the tableau is not symplectic, so it is not a Clifford")
@@ -170,16 +191,9 @@ def load_mapping(path: str | os.PathLike[str]) -> MapperState:
         raise ValueError(f"{path} is not valid JSON, and may be truncated: {error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a mapping saved by RSDMapper.save")
-    version = content.get("version")
-    if type(version) is int and version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, which is newer than the version {VERSION} "
-            "that this release reads; upgrade qiskit-rsd"
-        )
+    _refuse_newer(content.get("version"), path)
     try:
-        if version != VERSION:
-            raise ValueError(f"{version!r} is not a format version")
-        mapping = _read_version_1(content)
+        mapping = from_plain_data(content)
         if content.pop("sha256") != _checksum(content):
             raise ValueError("its checksum does not match, so it was edited after it was saved")
     except KeyError as error:

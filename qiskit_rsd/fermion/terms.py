@@ -13,7 +13,7 @@ from qiskit_nature.second_q.problems import BaseProblem
 from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_coefficients
-from qiskit_rsd.runtime.jit import hot_kernel
+from qiskit_rsd.runtime.jit import kernel
 
 Problem = BaseProblem | Hamiltonian | FermionicOp | MajoranaOp
 
@@ -50,7 +50,7 @@ class LadderTerms(NamedTuple):
         return max(1, int(self.num_modes or 0), self.modes_used)
 
 
-@hot_kernel
+@kernel
 def _parse(text: np.ndarray, starts: Ints, factors: Ints) -> int:
     """Read labels that each end in a semicolon. Give the first bad one's number, or -1."""
     term = count = at = 0

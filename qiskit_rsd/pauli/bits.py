@@ -42,9 +42,9 @@ else:
 
 
 @inlined
-def bit_at(words: Words, index: int) -> bool:
-    """Read one bit of a packed row."""
-    return (words[index >> 6] >> np.uint64(index & 63)) & ONE != ZERO
+def bit_mask(index: int) -> np.uint64:
+    """Give the mask of a bit within its word."""
+    return ONE << np.uint64(index & 63)
 
 
 def pack_bits(bits: Bits) -> Words:

@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.quantum_info import Clifford, PauliList
 
 from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits, unpack_bits
+from qiskit_rsd.pauli.vectors import aligned_zeros, whole_vectors
 from qiskit_rsd.runtime.jit import kernel
 
 
@@ -31,6 +32,14 @@ def renumber(strings: Bits, order: Ints) -> Bits:
 def pack_columns(strings: Bits) -> Words:
     """Pack a string matrix by column."""
     return pack_bits(np.ascontiguousarray(strings.T))
+
+
+def padded_columns(*parts: Words) -> Words:
+    """Put columns side by side, and pad them to whole vectors."""
+    packed = np.hstack(parts)
+    columns = aligned_zeros(len(packed), whole_vectors(64 * packed.shape[1]))
+    columns[:, : packed.shape[1]] = packed
+    return columns
 
 
 def unpack_columns(columns: Words, count: int) -> Bits:

@@ -15,7 +15,7 @@ from qiskit_rsd.pauli.bits import (
     trailing_zeros,
     unpack_bits,
 )
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined, kernel
 
 
 class PackedStrings(NamedTuple):
@@ -37,7 +37,7 @@ def unpack_rows(rows: Words, num_qubits: int) -> tuple[Bits, Bits]:
     return unpack_bits(rows[:, :half], num_qubits), unpack_bits(rows[:, half:], num_qubits)
 
 
-@hot_inlined
+@inlined
 def multiply_onto(rows: Words, row: int, factors: PackedStrings, factor: int) -> int:
     """Multiply ``rows[row]`` from the right by a factor, and give the quarter turns gained."""
     half = rows.shape[1] // 2
@@ -49,7 +49,7 @@ def multiply_onto(rows: Words, row: int, factors: PackedStrings, factor: int) ->
     return 2 * crossings + factors.turns[factor]
 
 
-@hot_inlined
+@inlined
 def count_y(rows: Words, row: int) -> int:
     """Count the Y letters of a row. Each is ``i X Z``."""
     half = rows.shape[1] // 2
@@ -59,7 +59,7 @@ def count_y(rows: Words, row: int) -> int:
     return count
 
 
-@hot_kernel
+@kernel
 def _substitute(strings: PackedStrings, tableau: PackedStrings, images: Words) -> None:
     half, num_qubits = images.shape[1] // 2, len(tableau.rows) // 2
     for row in range(len(images)):

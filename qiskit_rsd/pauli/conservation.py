@@ -25,7 +25,9 @@ def _linear_hashes(strings: Bits) -> Words:
     """Hash so that the hash of a product is the XOR of the hashes."""
     octets = np.packbits(strings, axis=1).T
     noise = np.random.PCG64(0).random_raw((len(octets), 1, 8))
-    tables = np.bitwise_xor.reduce(noise * np.unpackbits(np.uint8(range(256))[:, None], 1), axis=2)
+    tables = np.bitwise_xor.reduce(
+        noise * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1), axis=2
+    )
     hashes = np.zeros(len(strings), dtype=np.uint64)
     for table, column in zip(tables, octets, strict=True):
         hashes ^= table[column]
@@ -55,12 +57,11 @@ def conserving_blocks(strings: Bits, parities: Bits | None) -> Ints:
         strings: A string matrix.
         parities: The strings ``1 - 2n`` of the modes. None means some unknown Z strings.
     """
-    x, z = split(strings)
-    flips = x if parities is None else anticommutation(strings, parities)
+    flips = split(strings)[0] if parities is None else anticommutation(strings, parities)
     groups = label_rows(pack_bits(flips))
     members = np.zeros(groups.max(initial=-1) + 1, dtype=np.int64)
     members[groups] = np.arange(len(strings))
-    x, z, other = pack_bits(x), pack_bits(z), members[groups]
+    x, z, other = pack_bits(split(strings)[0]), pack_bits(split(strings)[1]), members[groups]
     parts = np.bitwise_count(x & z[other] ^ z & x[other]).sum(axis=1, dtype=np.int64) & 1
     if parities is None:
         rest = np.where(flips.any(axis=1), 0, np.arange(len(strings)))

@@ -1,9 +1,9 @@
-"""The nine controlled-Pauli moves on two qubits, on columns padded to whole vectors.
+"""The controlled-Pauli move, and its effect on the weight of columns padded to whole vectors.
 
 Letters are numbered by their bits: X is 1, Z is 2 and Y is 3. ``A[P]`` marks the strings that
 anticommute with ``P`` on qubit ``a``: ``A[X] = z``, ``A[Z] = x`` and ``A[Y] = x ^ z``. The move
 ``C(P, Q)`` multiplies the strings in ``B[Q]`` by ``P`` on ``a``, and those in ``A[P]`` by ``Q`` on
-``b``. Move number ``3 * (P - 1) + (Q - 1)`` is ``C(P, Q)``.
+``b``. It is a CX between one-qubit gates, and its own inverse. Its number is ``3 P + Q - 4``.
 
 ``weights`` has shape ``(1, words)`` and gives every string of a word one integer weight. It is
 read only where ``weighted`` is set. Words past its end ride along and cost nothing.
@@ -11,9 +11,11 @@ read only where ``weighted`` is set. Words past its end ride along and cost noth
 
 from typing import Any
 
-from qiskit_rsd.pauli.bits import Ints, Words
+import numpy as np
+
+from qiskit_rsd.pauli.bits import ONE, Ints, Words
 from qiskit_rsd.pauli.vectors import LANES, load, popcounts, scale, store, total, zero_vector
-from qiskit_rsd.runtime.jit import hot_inlined
+from qiskit_rsd.runtime.jit import inlined, kernel
 
 X, Z, Y = 1, 2, 3
 ALL_MOVES = 0b111_111_111
@@ -21,7 +23,65 @@ ALL_MOVES = 0b111_111_111
 VACUUM_MOVES = 0b010_111_010
 
 
-@hot_inlined
+def move_number(p: Any, q: Any) -> Any:
+    """Give the number of ``C(p, q)``."""
+    return 3 * p + q - 4
+
+
+@inlined
+def anticommuting(x: Any, z: Any, letter: int) -> Any:
+    """Give ``A[letter]`` from a qubit's ``x`` and ``z``: bits, words, vectors or arrays."""
+    return (z if letter & X else z ^ z) ^ (x if letter & Z else x ^ x)
+
+
+@inlined
+def controlled_pauli(xa: Any, za: Any, xb: Any, zb: Any, move: int) -> tuple[Any, Any, Any, Any]:
+    """Give the ``x`` and ``z`` of both qubits after a move, without signs."""
+    p, q = move // 3 + 1, move % 3 + 1
+    on_a, on_b = anticommuting(xa, za, p), anticommuting(xb, zb, q)
+    return (
+        xa ^ on_b if p & X else xa,
+        za ^ on_b if p & Z else za,
+        xb ^ on_a if q & X else xb,
+        zb ^ on_a if q & Z else zb,
+    )
+
+
+def _tabulate_moves() -> tuple[Ints, Ints]:
+    bits = np.arange(16) >> np.array([[2], [3], [0], [1]]) & 1
+    xa, za, xb, zb = bits
+    before = (xa | za) + (xb | zb)
+    xa, za, xb, zb = np.stack([controlled_pauli(xa, za, xb, zb, move) for move in range(9)], axis=1)
+    return 4 * (xa + 2 * za) + xb + 2 * zb, (xa | za) + (xb | zb) - before
+
+
+# By move and by the pair of letters ``4 * (letter on a) + (letter on b)``.
+PAIR_IMAGES, WEIGHT_CHANGES = _tabulate_moves()
+
+
+@inlined
+def apply_move(columns: Words, a: int, b: int, move: int) -> None:
+    """Conjugate every string by a controlled Pauli, without signs."""
+    n = len(columns) // 2
+    for word in range(0, columns.shape[1], LANES):
+        xa, za = load(columns, a, word), load(columns, n + a, word)
+        xb, zb = load(columns, b, word), load(columns, n + b, word)
+        xa, za, xb, zb = controlled_pauli(xa, za, xb, zb, move)
+        store(columns, a, word, xa)
+        store(columns, n + a, word, za)
+        store(columns, b, word, xb)
+        store(columns, n + b, word, zb)
+
+
+@inlined
+def letter_at(columns: Words, qubit: int, string: int) -> int:
+    """Read one letter of one string."""
+    word, shift = string >> 6, np.uint64(string & 63)
+    x, z = columns[qubit, word], columns[len(columns) // 2 + qubit, word]
+    return int(np.int64(x >> shift & ONE) + 2 * np.int64(z >> shift & ONE))
+
+
+@inlined
 def weigh(vector: Any, weights: Words, word: int, weighted: bool) -> Any:
     """Count the strings of each word of a vector, by weight."""
     if weighted:
@@ -29,7 +89,7 @@ def weigh(vector: Any, weights: Words, word: int, weighted: bool) -> Any:
     return popcounts(vector)
 
 
-@hot_inlined
+@inlined
 def count_letters(columns: Words, weights: Words, weighted: bool, qubit: int, counts: Ints) -> None:
     """Set ``counts[qubit, P]`` to ``|A[P]|``, and ``counts[qubit, 0]`` to the qubit's weight."""
     n = columns.shape[0] // 2
@@ -46,8 +106,16 @@ def count_letters(columns: Words, weights: Words, weighted: bool, qubit: int, co
     counts[qubit, 0] = (counts[qubit, X] + counts[qubit, Z] + counts[qubit, Y]) >> 1
 
 
-@hot_inlined
-def _nine_counts(columns: Words, weights: Words, weighted: bool, a: int, b: int) -> tuple[int, ...]:
+@kernel
+def count_all(columns: Words, weights: Words, weighted: bool, counts: Ints) -> None:
+    """Call ``count_letters`` for every qubit."""
+    for qubit in range(len(counts)):
+        count_letters(columns, weights, weighted, qubit, counts)
+
+
+@inlined
+def nine_counts(columns: Words, weights: Words, weighted: bool, a: int, b: int) -> tuple[int, ...]:
+    """Give ``|A[P] ^ B[Q]|`` for each move, from which its effect on the weight follows."""
     n = columns.shape[0] // 2
     xx = xz = xy = zx = zz = zy = yx = yz = yy = zero_vector()
     for word in range(0, weights.shape[1], LANES):
@@ -70,12 +138,12 @@ def _nine_counts(columns: Words, weights: Words, weighted: bool, a: int, b: int)
     )  # fmt: skip
 
 
-@hot_inlined
+@inlined
 def best_moves(
     columns: Words, weights: Words, weighted: bool, counts: Ints, a: int, b: int, allowed: int
 ) -> tuple[int, int]:
     """Give the least change in weight among the ``allowed`` moves, and the mask that reaches it."""
-    apart = _nine_counts(columns, weights, weighted, a, b)
+    apart = nine_counts(columns, weights, weighted, a, b)
     before = 2 * (counts[a, 0] + counts[b, 0])
     least, ties = 1 << 62, 0
     for p in range(3):
@@ -88,30 +156,3 @@ def best_moves(
             ties = (ties if change >= least else 0) | (1 << move if change <= least else 0)
             least = min(least, change)
     return least, ties
-
-
-@hot_inlined
-def anticommuting(columns: Words, qubit: int, letter: int, word: int) -> Any:
-    """Load one vector of ``A[letter]``."""
-    x, z = load(columns, qubit, word), load(columns, columns.shape[0] // 2 + qubit, word)
-    return (z if letter & X else zero_vector()) ^ (x if letter & Z else zero_vector())
-
-
-@hot_inlined
-def multiply(columns: Words, qubit: int, letter: int, word: int, strings: Any) -> None:
-    """Multiply the marked strings of one vector by ``letter`` on ``qubit``."""
-    x_row, z_row = qubit, columns.shape[0] // 2 + qubit
-    x_flips = strings if letter & X else zero_vector()
-    z_flips = strings if letter & Z else zero_vector()
-    store(columns, x_row, word, load(columns, x_row, word) ^ x_flips)
-    store(columns, z_row, word, load(columns, z_row, word) ^ z_flips)
-
-
-@hot_inlined
-def apply_move(columns: Words, a: int, b: int, move: int) -> None:
-    """Conjugate every string by a controlled Pauli, without signs."""
-    p, q = move // 3 + 1, move % 3 + 1
-    for word in range(0, columns.shape[1], LANES):
-        on_a, on_b = anticommuting(columns, a, p, word), anticommuting(columns, b, q, word)
-        multiply(columns, a, p, word, on_b)
-        multiply(columns, b, q, word, on_a)

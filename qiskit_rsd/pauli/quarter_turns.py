@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_rsd.pauli.bits import ONE, Ints, Words, trailing_zeros
-from qiskit_rsd.pauli.moves import weigh
+from qiskit_rsd.pauli.moves import anticommuting, weigh
 from qiskit_rsd.pauli.vectors import (
     LANES,
     aligned_zeros,
@@ -19,7 +19,7 @@ from qiskit_rsd.pauli.vectors import (
     whole_vectors,
     zero_vector,
 )
-from qiskit_rsd.runtime.jit import hot_inlined
+from qiskit_rsd.runtime.jit import inlined
 
 
 class Rotation(NamedTuple):
@@ -42,7 +42,7 @@ def new_rotation(num_qubits: int, words: int) -> Rotation:
     )
 
 
-@hot_inlined
+@inlined
 def list_support(rotation: Rotation) -> int:
     """Fill ``support`` from the axes, and give its size."""
     axes, support = rotation.axes, rotation.support
@@ -61,7 +61,7 @@ def list_support(rotation: Rotation) -> int:
     return size
 
 
-@hot_inlined
+@inlined
 def set_masks(rotation: Rotation, word: int, first: Any, second: Any) -> None:
     """Set one vector of the strings that each axis multiplies."""
     store(rotation.masks, 1, word, first)
@@ -69,7 +69,7 @@ def set_masks(rotation: Rotation, word: int, first: Any, second: Any) -> None:
     store(rotation.masks, 3, word, first ^ second)
 
 
-@hot_inlined
+@inlined
 def mark_anticommuting(columns: Words, rotation: Rotation, size: int, start: int, end: int) -> None:
     """Mark, in a range of words, the strings that anticommute with each axis."""
     support, n = rotation.support, len(columns) // 2
@@ -78,12 +78,12 @@ def mark_anticommuting(columns: Words, rotation: Rotation, size: int, start: int
         for k in range(size):
             qubit, xs, zs = support[k, 0], support[k, 1], support[k, 2]
             x, z = load(columns, qubit, word), load(columns, n + qubit, word)
-            first ^= (z if xs & 1 else zero_vector()) ^ (x if zs & 1 else zero_vector())
-            second ^= (z if xs & 2 else zero_vector()) ^ (x if zs & 2 else zero_vector())
+            first ^= anticommuting(x, z, xs & 1 | zs << 1 & 2)
+            second ^= anticommuting(x, z, xs >> 1 | zs & 2)
         set_masks(rotation, word, first, second)
 
 
-@hot_inlined
+@inlined
 def rotated(columns: Words, rotation: Rotation, k: int, word: int) -> tuple[Any, Any]:
     """Give one vector of the ``x`` and ``z`` that the ``k``-th qubit of the support would have."""
     support, masks = rotation.support, rotation.masks
@@ -92,7 +92,7 @@ def rotated(columns: Words, rotation: Rotation, k: int, word: int) -> tuple[Any,
     return x, z
 
 
-@hot_inlined
+@inlined
 def rotation_change(
     columns: Words, weights: Words, weighted: bool, counts: Ints, rotation: Rotation, size: int
 ) -> int:
@@ -106,7 +106,7 @@ def rotation_change(
     return total(after) - before
 
 
-@hot_inlined
+@inlined
 def apply_rotation(columns: Words, rotation: Rotation, size: int) -> None:
     """Make the move. The masks must be set for every word."""
     for k in range(size):

@@ -7,8 +7,9 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qiskit.transpiler import CouplingMap, Target
+from qiskit.transpiler import CouplingMap
 
+from qiskit_rsd.device.graph import read_device
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.plots import canvas
 from qiskit_rsd.plots.positions import qubit_positions
@@ -26,22 +27,15 @@ _SMALLEST_FONT = 4
 
 def _read_device(device: Any) -> tuple[int, Ints]:
     """Give the number of qubits, and each link once."""
-    device = getattr(device, "target", device)
-    coupling = device.build_coupling_map() if isinstance(device, Target) else device
-    if isinstance(device, Target) and coupling is None:
+    size, links, _ = read_device(device, 0)
+    if not links and not isinstance(device, CouplingMap):
         raise ValueError("every qubit of this device is linked to every other: nothing to draw")
-    if not isinstance(coupling, CouplingMap):
-        raise TypeError(
-            f"coupling_map must be a CouplingMap, Target or backend, not a {type(device).__name__}"
-        )
-    size = device.num_qubits if isinstance(device, Target) else coupling.size()
     if size > MAX_DEVICE_QUBITS:
         raise ValueError(
             f"the device has {size:,} qubits, past the limit of {MAX_DEVICE_QUBITS:,} for a "
             "picture; draw a part of it, from CouplingMap.reduce"
         )
-    links = np.array(list(coupling.get_edges()), dtype=np.int64).reshape(-1, 2)
-    return size, np.unique(np.sort(links), axis=0)
+    return size, np.array(sorted(links), dtype=np.int64).reshape(-1, 2)
 
 
 def _check_layout(layout: Any, size: int) -> None:

@@ -1,4 +1,8 @@
-"""Keeps one value on every Dask worker. Imported only when the executor is Dask's."""
+"""Keeps one value on every Dask worker. Imported only when the executor is Dask's.
+
+This is the one place that uses Dask's internals, which ``tests/test_upstream.py`` watches: an
+executor has no public way to its client or to the options that it was made with.
+"""
 
 import uuid
 from collections.abc import Callable

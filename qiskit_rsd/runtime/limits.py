@@ -1,4 +1,4 @@
-"""The largest input that the readers take. Each is checked before the memory is allocated."""
+"""The largest input that is taken. Each is checked before the memory is allocated."""
 
 MAX_BYTES = 256 * 2**20
 """Of a file, after decompression."""
@@ -10,7 +10,7 @@ MAX_TERMS = 5_000_000
 """Integrals or terms in a source."""
 
 MAX_MODES = 4096
-"""Modes or qubits of an operator or a model."""
+"""Modes or qubits. A tableau and the tree builder's distances grow as the square of this."""
 
 MAX_LETTERS = 1_000_000_000
 """Terms times qubits of a qubit operator, which Qiskit stores at two bytes each."""
@@ -23,3 +23,9 @@ MAX_BASIS_FUNCTIONS = 1000
 
 MAX_MAGNITUDE = 1e100
 """Of any number, so that sums of them cannot overflow."""
+
+
+def check_qubits(count: int, unit: str = "qubits") -> None:
+    """Refuse a search that is too wide."""
+    if count > MAX_MODES:
+        raise ValueError(f"the operator has {count:,} {unit}, past the limit of {MAX_MODES:,}")

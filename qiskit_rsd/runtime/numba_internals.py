@@ -1,16 +1,21 @@
-"""A cache of compiled kernels whose failures cost only time.
+"""The one place that uses Numba's internals. ``tests/test_upstream.py`` watches them.
 
-Numba's own raises if the disk is full or a file is damaged, and it has no public hook. This is the
-one place that touches its internals.
+Numba's cache raises if the disk is full or a file is damaged, and it optimises and assembles every
+helper by itself before it does so again in each caller. It has no public switch for either.
 """
 
 import hashlib
 import pickle
 from contextlib import suppress
-from typing import Any
+from typing import Any, ClassVar
 
+from llvmlite.binding import parse_assembly
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
+
+NO_ALLOCATION = {"_nrt": False}
 
 
 class _Checksummed(CompileResultCacheImpl):
@@ -49,3 +54,51 @@ def enable_cache(dispatcher: Any) -> None:
     if hasattr(dispatcher, "py_func"):
         with suppress(RuntimeError, OSError):
             dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    """Optimises once. Numba's earlier passes only serve to remove reference counting."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        made = self._codegen._module_pass_manager()
+        manager, *builder = made if isinstance(made, tuple) else [made]
+        manager.run(self._final_module, *builder)
+
+
+class _HelperLibrary(_KernelLibrary):
+    """Hands its code to the callers as it is, and keeps none to assemble for itself."""
+
+    def _optimize_final_module(self) -> None:
+        module: Any = self._final_module
+        for function in module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        self._shared_module = module
+        environments = [str(v) for v in module.global_variables if "NumbaEnv" in v.name]
+        self._final_module: Any = parse_assembly("\n".join(environments))
+
+
+class KernelCompiler(Compiler):
+    """Compiles a function that Python calls."""
+
+    library: type = _KernelLibrary
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
+class HelperCompiler(KernelCompiler):
+    """Compiles a function that only others call, once for all kinds of caller."""
+
+    library = _HelperLibrary
+    _results: ClassVar[dict[Any, Any]] = {}
+
+    def compile_extra(self, func: Any) -> Any:
+        if (key := (func, *self.state.args)) not in self._results:
+            self._results[key] = super().compile_extra(func)
+        return self._results[key]._replace(metadata={})

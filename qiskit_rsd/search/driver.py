@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.runtime.checks import check_count, check_flag, check_positive
+from qiskit_rsd.runtime.jit import compilation
 from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.annealing import Annealing
 from qiskit_rsd.search.annealing.portfolio import (
@@ -13,10 +15,10 @@ from qiskit_rsd.search.annealing.portfolio import (
     chosen_rounds,
     finishing_descents,
 )
-from qiskit_rsd.search.annealing.runs import Grown, Start
+from qiskit_rsd.search.annealing.runs import AdaptiveTree, Start
 from qiskit_rsd.search.costs import pauli_weight
 from qiskit_rsd.search.descent import Descent, descend
-from qiskit_rsd.search.objective import Candidate, Objective, Record
+from qiskit_rsd.search.objective import BestSoFar, Candidate, Objective
 from qiskit_rsd.search.starts import STARTS, check_start, start_images
 
 Strategy = str | Descent | Annealing
@@ -51,6 +53,7 @@ class Options:
             )
         if self.progress is not None:
             check_flag("progress", self.progress)
+            compilation.quiet |= not self.progress
 
 
 def _best_distinct(pool: list[Candidate], count: int) -> list[Start]:
@@ -59,76 +62,76 @@ def _best_distinct(pool: list[Candidate], count: int) -> list[Start]:
     return [by_score[score] for score in sorted(by_score)[:count]]
 
 
-def _run_descent(objective: Objective, descent: Descent, options: Options, record: Record) -> None:
-    origin = objective.generators
-    if options.start != "auto":
-        origin = start_images(objective, options.start)
-        record.consider(objective.judge(origin))
+def _run_descent(
+    objective: Objective, descent: Descent, start: Bits, options: Options, best_so_far: BestSoFar
+) -> None:
     descent = replace(descent, iterations=round(descent.iterations * options.effort))
     with Runner(None, descent.iterations, options.executor, options.progress) as runner:
-        for candidate in descend(objective, origin, descent, np.random.default_rng(options.seed)):
-            record.log(candidate)
+        for candidate in descend(objective, start, descent, np.random.default_rng(options.seed)):
+            best_so_far.log(candidate)
             runner.advance(1)
 
 
-def _annealing_starts(objective: Objective, start: str, record: Record) -> list[Start]:
-    """List the first round's starts, and make sure that no conventional mapping is overlooked."""
-    if start != "auto":
-        images = start_images(objective, start)
-        record.consider(objective.judge(images))
-        return [images]
-    if not objective.anticommuting:
-        return [objective.generators]
-    for name in STARTS[:-1]:
-        record.consider(objective.judge(start_images(objective, name)))
-    return [Grown.BY_SECTORS, Grown.GREEDY, Grown.BY_SECTORS, objective.generators]
-
-
-def _run_annealing(objective: Objective, options: Options, record: Record) -> None:
+def _run_annealing(
+    objective: Objective, starts: list[Start], options: Options, best_so_far: BestSoFar
+) -> None:
     strategy, effort = options.strategy, float(options.effort)
     # The kernels cannot anneal a user's cost. They offer it light mappings to go on from.
-    guide = objective
+    proxy = objective
     if objective.operator is not None:
-        guide = replace(objective, cost=pauli_weight, operator=None)
+        proxy = replace(objective, cost=pauli_weight, operator=None)
     descents = finishing_descents(objective, effort)
     if isinstance(strategy, Annealing):
-        rounds = chosen_rounds(guide, strategy, effort)
+        rounds = chosen_rounds(proxy, strategy, effort)
         descents = descents if strategy.polish else []
     else:
-        rounds = automatic_rounds(guide, effort)
+        rounds = automatic_rounds(proxy, effort)
     if objective.num_qubits < 2 or not objective.has_letters:
         rounds = []
 
     def log(found: list[Candidate]) -> None:
         for candidate in found:
-            record.log(candidate if guide is objective else objective.judge(candidate.images))
+            best_so_far.log(
+                candidate if proxy is objective else objective.evaluate(candidate.images)
+            )
 
-    starts = _annealing_starts(objective, options.start, record)
-    annealing_work = sum(runs.work(guide) for runs in rounds)
+    annealing_work = sum(runs.work(proxy) for runs in rounds)
     descent_work = annealing_work / 20 + 1
-    with Runner(guide, annealing_work + descent_work, options.executor, options.progress) as runner:
+    with Runner(proxy, annealing_work + descent_work, options.executor, options.progress) as runner:
         pool: list[Candidate] = []
         for number, runs in enumerate(rounds):
             origins = _best_distinct(pool, runs.parents) if runs.parents else starts
             jobs = runs.jobs(origins, (int(options.seed), number))
             try:
-                found = runner.run(runs.function, jobs, runs.work(guide))
+                found = runner.run(runs.function, jobs, runs.work(proxy))
             except KeyboardInterrupt:
                 log(runner.salvaged)
                 raise
             log(found)
-            pool += [*found, record.best] if guide is objective else found
+            pool += [*found, best_so_far.best] if proxy is objective else found
         rng = np.random.default_rng(options.seed)
         for descent in descents:
-            for candidate in descend(objective, record.best.images, descent, rng):
-                record.consider(candidate)
+            for candidate in descend(objective, best_so_far.best.images, descent, rng):
+                best_so_far.consider(candidate)
                 runner.advance(descent_work / len(descents) / descent.iterations)
-            record.log(record.best)
+            best_so_far.log(best_so_far.best)
 
 
-def search(objective: Objective, options: Options, record: Record) -> None:
-    """Search, keeping ``record`` current so that it is of use after an interruption."""
+def search(objective: Objective, options: Options, best_so_far: BestSoFar) -> None:
+    """Search, keeping ``best_so_far`` current so that it is of use after an interruption."""
+
+    def considered(name: str) -> Bits:
+        images = start_images(objective, name)
+        best_so_far.consider(objective.evaluate(images))
+        return images
+
+    start = objective.generators if options.start == "auto" else considered(options.start)
     if isinstance(options.strategy, Descent):
-        _run_descent(objective, options.strategy, options, record)
-    else:
-        _run_annealing(objective, options, record)
+        return _run_descent(objective, options.strategy, start, options, best_so_far)
+    starts: list[Start] = [start]
+    if options.start == "auto" and objective.anticommuting:
+        # The runs grow adaptive trees of their own, and must not lose to any other start.
+        for name in STARTS[:-1]:
+            considered(name)
+        starts = [AdaptiveTree.BY_SECTORS, AdaptiveTree.GREEDY, AdaptiveTree.BY_SECTORS, start]
+    return _run_annealing(objective, starts, options, best_so_far)

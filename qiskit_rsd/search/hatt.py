@@ -11,12 +11,12 @@ from qiskit_rsd.pauli.bits import Bits, Floats, Ints, Words
 from qiskit_rsd.pauli.columns import dependencies, product
 from qiskit_rsd.pauli.moves import weigh
 from qiskit_rsd.pauli.vectors import LANES, load, total, zero_vector
-from qiskit_rsd.runtime.jit import hot_kernel
+from qiskit_rsd.runtime.jit import kernel
 from qiskit_rsd.search.packing import PackedTerms
 from qiskit_rsd.search.trees import tree_strings
 
 
-@hot_kernel
+@kernel
 def _measure(nodes: Words, weights: Words, node: int, others: Ints, distances: Floats) -> None:
     for other in others:
         apart = zero_vector()

@@ -77,7 +77,7 @@ class Objective:
         """Give the Clifford that sends the generators to ``images``."""
         return to_clifford(product(self.inverse, images))
 
-    def judge(self, images: Bits, columns: Words | None = None) -> Candidate:
+    def evaluate(self, images: Bits, columns: Words | None = None) -> Candidate:
         """Score a mapping exactly. Pass the terms' ``columns`` if they are at hand."""
         if self.operator is not None:
             transformed = conjugate(self.operator, self.clifford(images))
@@ -144,7 +144,7 @@ def make_objective(
     )
 
 
-class Record:
+class BestSoFar:
     """The best candidate so far, and how its cost fell."""
 
     def __init__(self, initial: Candidate) -> None:

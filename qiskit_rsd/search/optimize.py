@@ -7,19 +7,11 @@ from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.runtime.checks import check_coefficients, check_flag
+from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search.costs import Cost, evaluate, pauli_weight, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy, search
-from qiskit_rsd.search.objective import Objective, Record, make_objective
+from qiskit_rsd.search.objective import BestSoFar, make_objective
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-
-MAX_QUBITS = 4096
-"""The tableau and the tree builder's table of distances grow as the square of this."""
-
-
-def check_qubits(count: int, unit: str = "qubits") -> None:
-    """Refuse a search that is too wide."""
-    if count > MAX_QUBITS:
-        raise ValueError(f"the operator has {count:,} {unit}, past the limit of {MAX_QUBITS:,}")
 
 
 def check_options(
@@ -40,39 +32,39 @@ def _check_operator(operator: SparsePauliOp) -> None:
     check_coefficients(operator.coeffs, lambda term: f"term {term} ({operator.paulis[term]})")
 
 
-def make_result(
-    operator: SparsePauliOp, clifford: Clifford, cost: Cost, history: list[float]
-) -> SearchResult:
-    """Map the operator once, with its signs, and measure what came out."""
-    transformed = conjugate(operator, clifford)
-    initial, final = evaluate(cost, operator), evaluate(cost, transformed)
-    if history[-1] != final:
-        history = [*history, final]
-    return SearchResult(transformed, clifford, initial, final, tuple(map(type(final), history)))
-
-
-def _result(operator: SparsePauliOp, objective: Objective, record: Record) -> SearchResult:
-    clifford = objective.clifford(record.best.images)
-    return make_result(operator, clifford, objective.cost, record.history)
-
-
-def run_search(
+def find_clifford(
     operator: SparsePauliOp,
     cost: Cost,
     preserve_vacuum: bool,
     options: Options,
     generators: Bits | None = None,
-) -> SearchResult:
-    """Search with options that are already checked. See ``make_objective`` for ``generators``."""
+) -> tuple[SearchResult, bool]:
+    """Search with options that are already checked, and tell whether Ctrl-C cut that short.
+
+    See ``make_objective`` for ``generators``.
+    """
+    initial = evaluate(cost, operator)
     objective = make_objective(operator, cost, bool(preserve_vacuum), generators, options.start)
-    evaluate(cost, operator)
-    record = Record(objective.judge(objective.generators))
+    found, interrupted = BestSoFar(objective.evaluate(objective.generators)), False
     try:
         if operator.num_qubits and operator.size:
-            search(objective, options, record)
+            search(objective, options, found)
     except KeyboardInterrupt:
-        raise SearchInterrupted(_result(operator, objective, record)) from None
-    return _result(operator, objective, record)
+        interrupted = True
+    clifford = objective.clifford(found.best.images)
+    unmapped = SearchResult(operator, clifford, initial, initial, tuple(found.history))
+    return with_operator(unmapped, conjugate(operator, clifford), clifford, cost), interrupted
+
+
+def with_operator(
+    result: SearchResult, operator: SparsePauliOp, clifford: Clifford, cost: Cost
+) -> SearchResult:
+    """Give a result another final mapping, and measure what came out."""
+    final = evaluate(cost, operator)
+    history = result.history if result.history[-1] == final else (*result.history, final)
+    return SearchResult(
+        operator, clifford, result.initial_cost, final, tuple(map(type(final), history))
+    )
 
 
 def optimize(
@@ -109,4 +101,7 @@ def optimize(
     options = Options(strategy, "auto", effort, seed, executor, progress)
     check_flag("preserve_vacuum", preserve_vacuum)
     _check_operator(operator)
-    return run_search(operator, cost_function, preserve_vacuum, options)
+    result, interrupted = find_clifford(operator, cost_function, preserve_vacuum, options)
+    if interrupted:
+        raise SearchInterrupted(result)
+    return result

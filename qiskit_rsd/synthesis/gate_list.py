@@ -5,6 +5,7 @@ that index's complement for minus the angle.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -12,8 +13,10 @@ from qiskit.circuit import CircuitInstruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, bit_at, pack_bits
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel, kernel
+from qiskit_rsd.pauli.bits import Bits, Ints, Words, bit_mask, pack_bits
+from qiskit_rsd.pauli.columns import pack_columns
+from qiskit_rsd.pauli.moves import anticommuting, letter_at
+from qiskit_rsd.runtime.jit import helper, kernel
 
 # The Paulis, and the rotations from RX on, are in the order of the letters x + 2 z.
 NAMES = ("h", "x", "z", "y", "s", "sdg", "cx", "swap", "rx", "rz", "ry")
@@ -78,105 +81,108 @@ def two_qubit_counts(gates: Ints) -> tuple[int, int]:
     return cx + 3 * swaps, cx + swaps
 
 
-def realize(x: Bits, z: Bits, negative: Bits, steps: Ints, *, permute: bool = True) -> Ints:
-    """Turn moves into gates, with one CX for each, and finish undoing a Clifford.
+def realize(strings: Bits, negative: Bits, steps: Ints) -> Ints:
+    """Turn moves into gates, with one CX for each, and finish undoing a Clifford, swaps last.
 
     Args:
-        x: The ``(rows, qubits)`` X bits. The first ``2 qubits`` rows are a Clifford's tableau,
-            and any others are Paulis to rotate about.
-        z: The Z bits.
-        negative: The signs of the rows.
-        steps: Moves ``(a, b, P, Q)``, and rotations ``(k, ROTATE, 0, 0)`` by angle ``k`` about
-            the ``k``-th Pauli, which the moves before have brought to weight one. Of the
-            Clifford, the moves must leave only one-qubit gates and a permutation.
-        permute: Whether to undo that permutation too.
+        strings: A Clifford's tableau, followed by any Paulis to rotate about.
+        negative: The signs of those rows.
+        steps: Moves ``(a, b, move)``, and rotations ``(k, ROTATE, 0)`` by angle ``k`` about the
+            ``k``-th Pauli, which the moves before have brought to weight one. Of the Clifford, the
+            moves must leave only one-qubit gates and a permutation.
     """
-    gates = _realize(pack_bits(x.T), pack_bits(z.T), pack_bits(negative), steps)
-    return absorb_swaps(gates, x.shape[1]) if permute else gates[gates[:, 0] != SWAP]
+    size = strings.shape[1] // 2
+    circuit = _Writer(
+        columns=pack_columns(strings),
+        signs=pack_bits(negative),
+        frames=np.tile(np.arange(4), (size, 1)),
+        gates=np.empty((5 * len(steps) + 5 * size, 3), dtype=np.int64),
+    )
+    owners = np.empty(size, dtype=np.int64)
+    count, swaps = _realize(circuit, np.ascontiguousarray(steps), owners), []
+    for qubit in range(size):
+        while (other := owners[qubit]) != qubit:
+            swaps.append((SWAP, qubit, other))
+            owners[qubit], owners[other] = owners[other], other
+    return np.vstack([circuit.gates[:count], np.array(swaps, dtype=np.int64).reshape(-1, 3)])
 
 
-@hot_kernel
-def _emit(x: Words, z: Words, sign: Words, gates: Ints, count: int, kind: int, qubit: int) -> int:
-    """Append a one-qubit gate, conjugate the rows by it, and give the new count of gates."""
-    for word in range(len(sign)):
-        old_x, old_z = x[qubit, word], z[qubit, word]
-        if kind == H:
-            sign[word] ^= old_x & old_z
-            x[qubit, word], z[qubit, word] = old_z, old_x
-        elif kind == S:
-            sign[word] ^= old_x & old_z
-            z[qubit, word] ^= old_x
+class _Writer(NamedTuple):
+    """Gates so far, and what they have made of the strings."""
+
+    columns: Words
+    signs: Words
+    frames: Ints
+    """Basis changes are never undone. This says what each qubit's letters have become."""
+    gates: Ints
+
+
+@helper
+def _emit(circuit: _Writer, count: int, kind: int, qubit: int, other: int) -> int:
+    """Append a gate, conjugate the strings by it if it is a Clifford, and give the new count."""
+    columns, signs, n = circuit.columns, circuit.signs, len(circuit.frames)
+    for word in range(len(signs) * (kind < RX)):
+        x, z = columns[qubit, word], columns[n + qubit, word]
+        if kind == CX:
+            signs[word] ^= x & columns[n + other, word] & ~(columns[other, word] ^ z)
+            columns[other, word] ^= x
+            z ^= columns[n + other, word]
+        elif kind == H or kind == S:  # noqa: SIM109
+            signs[word] ^= x & z
+            x, z = (z, x) if kind == H else (x, x ^ z)
         else:
-            sign[word] ^= (old_z if kind & X else ZERO) ^ (old_x if kind & Z else ZERO)
-    gates[count, 0], gates[count, 1], gates[count, 2] = kind, qubit, qubit
+            signs[word] ^= anticommuting(x, z, kind)
+        columns[qubit, word], columns[n + qubit, word] = x, z
+    circuit.gates[count, 0], circuit.gates[count, 1], circuit.gates[count, 2] = kind, qubit, other
     return count + 1
 
 
-@hot_inlined
-def _letter(x: Words, z: Words, qubit: int, row: int) -> int:
-    word, shift = row >> 6, np.uint64(row & 63)
-    return int(
-        np.int64(x[qubit, word] >> shift & ONE) + 2 * np.int64(z[qubit, word] >> shift & ONE)
-    )
+@helper
+def _turn(circuit: _Writer, count: int, qubit: int, letter: int, goal: int) -> int:
+    """Append H and S until what is now ``letter`` on a qubit is ``goal``, which is X or Z."""
+    while letter != goal:
+        # Each of the two gates exchanges the two letters that it does not fix.
+        kind, fixed = (S, Z) if letter == Y else (H, Y)
+        count, letter = _emit(circuit, count, kind, qubit, qubit), letter ^ fixed
+        for other in range(1, 4):
+            circuit.frames[qubit, other] ^= fixed * (circuit.frames[qubit, other] != fixed)
+    return count
+
+
+@helper
+def _locate(circuit: _Writer, row: int) -> tuple[int, int, bool]:
+    """Give the qubit and the letter of a string of weight one, and whether it is negative."""
+    qubit = 0
+    while not letter_at(circuit.columns, qubit, row):
+        qubit += 1
+    negative = circuit.signs[row >> 6] & bit_mask(row) > 0
+    return qubit, letter_at(circuit.columns, qubit, row), negative
 
 
 @kernel
-def _realize(x: Words, z: Words, sign: Words, steps: Ints) -> Ints:
-    size = len(x)
-    gates = np.empty((5 * len(steps) + 6 * size, 3), dtype=np.int64)
-    count = 0
-    # Basis changes are never undone, so `frame` says what each of the moves' letters has become.
-    frame = np.empty((size, 4), dtype=np.int64)
-    for letter in range(4):
-        frame[:, letter] = letter
+def _realize(circuit: _Writer, steps: Ints, owners: Ints) -> int:
+    """Give the number of gates, and fill ``owners`` with the input that ends on each qubit."""
+    frames, size, count = circuit.frames, len(owners), 0
     for index in range(len(steps)):
-        a, b, p, q = steps[index, 0], steps[index, 1], steps[index, 2], steps[index, 3]
+        a, b, move = steps[index, 0], steps[index, 1], steps[index, 2]
         if b == ROTATE:
-            row, qubit = 2 * size + a, 0
-            while _letter(x, z, qubit, row) == 0:
-                qubit += 1
-            gates[count, 0], gates[count, 1] = RX - 1 + _letter(x, z, qubit, row), qubit
-            gates[count, 2] = ~a if bit_at(sign, row) else a
-            count += 1
+            qubit, letter, negative = _locate(circuit, 2 * size + a)
+            count = _emit(circuit, count, RX - 1 + letter, qubit, ~a if negative else a)
             continue
-        if frame[b, q] == Z or (frame[a, p] == X and frame[b, q] == Y):
+        p, q = frames[a, move // 3 + 1], frames[b, move % 3 + 1]
+        if q == Z or (p == X and q == Y):  # The other direction needs fewer basis changes.
             a, b, p, q = b, a, q, p
-        for slot in range(2):
-            qubit, letter, goal = (b, q, X) if slot else (a, p, Z)
-            while frame[qubit, letter] != goal:
-                kind = S if frame[qubit, letter] == Y else H
-                count = _emit(x, z, sign, gates, count, kind, qubit)
-                for other in range(1, 4):
-                    if frame[qubit, other] != (Z if kind == S else Y):
-                        frame[qubit, other] ^= Z if kind == S else Y
-        for word in range(len(sign)):
-            sign[word] ^= x[a, word] & z[b, word] & ~(x[b, word] ^ z[a, word])
-            x[b, word] ^= x[a, word]
-            z[a, word] ^= z[b, word]
-        gates[count, 0], gates[count, 1], gates[count, 2] = CX, a, b
-        count += 1
-
-    owner = np.empty(size, dtype=np.int64)
+        count = _turn(circuit, _turn(circuit, count, a, p, Z), b, q, X)
+        count = _emit(circuit, count, CX, a, b)
     for source in range(size):
-        qubit = 0
-        while _letter(x, z, qubit, source) == 0:
-            qubit += 1
-        owner[qubit] = source
-        while _letter(x, z, qubit, size + source) != Z:
-            kind = S if _letter(x, z, qubit, size + source) == Y else H
-            count = _emit(x, z, sign, gates, count, kind, qubit)
-        if _letter(x, z, qubit, source) != X:
-            count = _emit(x, z, sign, gates, count, int(S), qubit)
-        pauli = Z * int(bit_at(sign, source)) + X * int(bit_at(sign, size + source))
+        qubit, letter, _ = _locate(circuit, size + source)
+        owners[qubit], count = source, _turn(circuit, count, qubit, letter, Z)
+        if _locate(circuit, source)[1] != X:
+            count = _emit(circuit, count, S, qubit, qubit)
+        pauli = Z * _locate(circuit, source)[2] + X * _locate(circuit, size + source)[2]
         if pauli:
-            count = _emit(x, z, sign, gates, count, pauli, qubit)
-    for qubit in range(size):
-        while owner[qubit] != qubit:
-            other = owner[qubit]
-            gates[count, 0], gates[count, 1], gates[count, 2] = SWAP, qubit, other
-            owner[qubit], owner[other] = owner[other], other
-            count += 1
-    return gates[:count]
+            count = _emit(circuit, count, pauli, qubit, qubit)
+    return count
 
 
 def absorb_swaps(gates: Ints, num_qubits: int) -> Ints:

@@ -14,7 +14,7 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from qiskit.synthesis.evolution.product_formula import reorder_paulis
 
-from qiskit_rsd.transpiler.terms import Terms
+from qiskit_rsd.transpiler.terms import EvolutionTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Generator:
         formula: The product formula.
     """
 
-    groups: tuple[Terms, ...]
+    groups: tuple[EvolutionTerms, ...]
     kinds: tuple[type, ...]
     is_list: bool
     formula: SuzukiTrotter
@@ -54,7 +54,7 @@ class Generator:
         operators = [t.to_operator(kind) for t, kind in zip(self.groups, self.kinds, strict=True)]
         return operators if self.is_list else operators[0]
 
-    def mapped(self, change: Callable[[Terms], Terms]) -> "Generator":
+    def mapped(self, change: Callable[[EvolutionTerms], EvolutionTerms]) -> "Generator":
         """Change the terms of every group."""
         return replace(self, groups=tuple(change(terms) for terms in self.groups))
 
@@ -70,6 +70,7 @@ class Evolution:
 
 def is_conditional(operation: Operation) -> bool:
     """Tell whether ``operation`` has a condition, as Qiskit 1 allows on any gate."""
+    # Private, since the public getter warns. tests/test_upstream.py watches it.
     return getattr(operation, "_condition", None) is not None
 
 
@@ -87,17 +88,21 @@ def read_evolution(operation: Operation) -> Evolution | None:
     formula = gate.synthesis
     if type(formula) not in (LieTrotter, SuzukiTrotter) or formula.reps < 1:
         return None
-    if formula._atomic_evolution is not None:
+    try:
+        _ = formula.settings
+    except NotImplementedError:  # It has a custom atomic_evolution.
         return None
     is_list = isinstance(gate.operator, list)
     operators = gate.operator if is_list else [gate.operator]
-    groups = [Terms.from_operator(operator) for operator in operators]
+    groups = [EvolutionTerms.from_operator(operator) for operator in operators]
     if not all(len(terms.coeffs) and np.isfinite(terms.coeffs).all() for terms in groups):
         return None
     if not formula.preserve_order:
         # Qiskit's order depends on the supports, so fix it before they change.
         groups = [
-            Terms.from_sparse_list(reorder_paulis(operator.to_sparse_list()), gate.num_qubits)
+            EvolutionTerms.from_sparse_list(
+                reorder_paulis(operator.to_sparse_list()), gate.num_qubits
+            )
             for operator in operators
         ]
         formula = copy.copy(formula)

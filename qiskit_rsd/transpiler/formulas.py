@@ -11,7 +11,7 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.pauli.bits import Bits, Floats
 from qiskit_rsd.synthesis.networks.network import Network
-from qiskit_rsd.transpiler.terms import Terms
+from qiskit_rsd.transpiler.terms import EvolutionTerms
 
 # A term with k projectors is 2^k rotations.
 _MAX_PROJECTORS = 4
@@ -45,7 +45,7 @@ def expand_step(operator: Any, formula: synthesis.SuzukiTrotter) -> Step | None:
     once = copy.copy(formula)
     once.reps = 1
     gate = PauliEvolutionGate(operator, 1.0, label="", synthesis=once)
-    terms = Terms.from_sparse_list(once.expand(gate), gate.num_qubits)
+    terms = EvolutionTerms.from_sparse_list(once.expand(gate), gate.num_qubits)
     if terms.projectors.sum(axis=1).max(initial=0) > _MAX_PROJECTORS:
         return None
     terms = terms.as_paulis()
@@ -82,6 +82,7 @@ class _CarriesNetwork(synthesis.SuzukiTrotter):
 
 
 # QPY saves a formula by the name of its class, so under Qiskit's names these load as Qiskit's.
+# There is no public hook. tests/test_upstream.py watches this.
 class LieTrotter(_CarriesNetwork, synthesis.LieTrotter):
     """Qiskit's ``LieTrotter``, with a network."""
 

@@ -15,12 +15,13 @@ from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.search.optimize import optimize
 from qiskit_rsd.synthesis.clifford.circuits import synthesize_up_to_order
+from qiskit_rsd.synthesis.gate_list import to_circuit, two_qubit_counts
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
 from qiskit_rsd.synthesis.networks.network import Network, affordable_width, find_network
 from qiskit_rsd.transpiler.evolutions import Evolution, Generator
 from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
-from qiskit_rsd.transpiler.terms import Terms
+from qiskit_rsd.transpiler.terms import EvolutionTerms
 
 Value = TypeVar("Value")
 
@@ -49,29 +50,30 @@ class Memo:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A Clifford, as a circuit on ``qubits`` of a run, and the costs without and with it."""
+    """A Clifford, as gates on ``qubits`` of a run, and the costs without and with it."""
 
-    circuit: QuantumCircuit
     qubits: Ints
+    gates: Ints
+    clifford: Clifford | None = None
     initial_cost: float | None = None
     cost: float | None = None
 
     @cached_property
-    def clifford(self) -> Clifford:
-        """The Clifford on ``qubits``."""
-        return Clifford(self.circuit)
+    def circuit(self) -> QuantumCircuit:
+        """The gates, on as many qubits as ``qubits`` lists."""
+        return to_circuit(self.gates, len(self.qubits))
 
     @property
     def cx_count(self) -> int:
         """The CX of the circuit and its inverse."""
-        return 2 * self.circuit.count_ops().get("cx", 0)
+        return 2 * two_qubit_counts(self.gates)[0]
 
-    def conjugate(self, terms: Terms) -> Terms:
+    def conjugate(self, terms: EvolutionTerms) -> EvolutionTerms:
         """Give the terms as they are in this frame."""
-        return terms.conjugated(self.clifford, self.qubits) if self.cx_count else terms
+        return terms.conjugated(self.clifford, self.qubits) if self.clifford else terms
 
 
-_NO_FRAME = Frame(QuantumCircuit(), np.arange(0))
+_NO_FRAME = Frame(np.arange(0), np.zeros((0, 3), dtype=np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +180,7 @@ class Planner:
         )
         if len(qubits) < 2 or uses <= len(qubits):
             return _NO_FRAME
-        operator = Terms(terms.letters[:, qubits], terms.coeffs).to_operator(SparsePauliOp)
+        operator = EvolutionTerms(terms.letters[:, qubits], terms.coeffs).to_operator(SparsePauliOp)
         if with_neighbours:
             # Two ladders cancel where they agree, which is where their product has no weight.
             paulis = operator.paulis
@@ -189,8 +191,8 @@ class Planner:
             if options["strategy"] == "auto":
                 options["effort"] *= _FRAME_EFFORT
             result = optimize(operator, **options)
-            circuit = synthesize_up_to_order(result.clifford)
-            frame = Frame(circuit, qubits, result.initial_cost, result.cost)
+            gates, clifford = synthesize_up_to_order(result.clifford)
+            frame = Frame(qubits, gates, clifford, result.initial_cost, result.cost)
             return frame if frame.cx_count else _NO_FRAME
 
         key = _digest(operator.paulis.x, operator.paulis.z, operator.coeffs, qubits)
@@ -219,7 +221,7 @@ class Planner:
     def _ladder_plan(
         self, run: list[Evolution], frame: Frame, generators: Generators, order: Ints
     ) -> Plan:
-        place = partial(Terms.placed, qubits=np.argsort(order), num_qubits=len(order))
+        place = partial(EvolutionTerms.placed, qubits=np.argsort(order), num_qubits=len(order))
         generators = {key: generator.mapped(place) for key, generator in generators.items()}
         counts = {key: _ladder_count(generator) for key, generator in generators.items()}
         build = partial(_evolution_gates, generators, {}, order.tolist(), self._flatten)
@@ -270,9 +272,11 @@ def _steps(generators: Generators) -> dict[Hashable, Step]:
     }
 
 
-def _all_terms(generators: Generators) -> Terms:
+def _all_terms(generators: Generators) -> EvolutionTerms:
     groups = [terms for generator in generators.values() for terms in generator.groups]
-    return Terms(np.vstack([t.letters for t in groups]), np.concatenate([t.coeffs for t in groups]))
+    return EvolutionTerms(
+        np.vstack([t.letters for t in groups]), np.concatenate([t.coeffs for t in groups])
+    )
 
 
 def _reordered(generators: Generators) -> tuple[Generators, Ints]:
@@ -280,7 +284,7 @@ def _reordered(generators: Generators) -> tuple[Generators, Ints]:
     everything = _all_terms(generators)
     order = order_qubits(everything.x, everything.z)
 
-    def sort(terms: Terms) -> Terms:
+    def sort(terms: EvolutionTerms) -> EvolutionTerms:
         return terms.take(order_terms(terms.x[:, order], terms.z[:, order]))
 
     return {key: generator.mapped(sort) for key, generator in generators.items()}, order

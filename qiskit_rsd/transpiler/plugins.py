@@ -118,9 +118,7 @@ class RSDSynthesisPlugin(HighLevelSynthesisPlugin):
         return default.run(high_level_object, coupling_map, target, qubits, **options)
 
     def _pass(self, coupling_map: "CouplingMap | None", options: dict[str, Any]) -> "RSDPass":
-        from qiskit.transpiler import generate_preset_pass_manager
-
-        from qiskit_rsd.device.counting import BASIS
+        from qiskit_rsd.device.counting import default_pipeline
         from qiskit_rsd.transpiler.rsd_pass import RSDPass
 
         chosen = {name: options[name] for name in _PASS_OPTIONS if name in options}
@@ -128,8 +126,6 @@ class RSDSynthesisPlugin(HighLevelSynthesisPlugin):
         level = options.get("optimization_level", 2)
         key = (chosen, level, None if coupling_map is None else list(coupling_map))
         if self._last is None or self._last[0] != key:
-            pipeline = generate_preset_pass_manager(
-                level, basis_gates=BASIS, coupling_map=coupling_map, seed_transpiler=0
-            )
+            pipeline = default_pipeline(0, level, coupling_map=coupling_map)
             self._last = key, RSDPass(flatten=True, pipeline=pipeline, **chosen)
         return self._last[1]

@@ -23,13 +23,13 @@ from qiskit_rsd.search.optimize import check_options
 from qiskit_rsd.transpiler.evolutions import Evolution
 from qiskit_rsd.transpiler.planner import Memo, Plan, Planner
 from qiskit_rsd.transpiler.runs import Piece, rewrite_runs
-from qiskit_rsd.transpiler.terms import Terms
+from qiskit_rsd.transpiler.terms import EvolutionTerms
 
 MAX_RUN_QUBITS = 1024
 """A wider run is left as it is: each state of the network search grows as the square of this."""
 
 # Compiling seldom removes more than a tenth of a plan's CX, so a plan far behind is not tried.
-_HOPE = 0.9
+_LEAST_SHARE_LEFT = 0.9
 
 
 @dataclass(frozen=True)
@@ -222,7 +222,7 @@ class RSDPass(TransformationPass):
             for plan in sorted(plans, key=lambda plan: plan.cx_count):
                 if not counts:
                     counts[None] = count_original()
-                if len(counts) == 1 or _HOPE * plan.cx_count < min(counts.values()):
+                if len(counts) == 1 or _LEAST_SHARE_LEFT * plan.cx_count < min(counts.values()):
                     counts[plan] = count(plan.circuit(run))
 
         planner = self._planner
@@ -243,7 +243,7 @@ def _widened(run: list[Evolution], qargs: list[tuple[int, ...]], size: int) -> l
     for evolution, places in zip(run, qargs, strict=True):
         key = evolution.generator.key, places
         if key not in wide:
-            place = partial(Terms.placed, qubits=np.array(places), num_qubits=size)
+            place = partial(EvolutionTerms.placed, qubits=np.array(places), num_qubits=size)
             wide[key] = evolution.generator.mapped(place)
         result.append(replace(evolution, generator=wide[key]))
     return result

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import Clifford, PauliList, SparseObservable, SparsePauliOp
 
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
-from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.pauli.conjugation import conjugate_strings
 
 Letters = NDArray[np.uint8]
 SparseTerm = tuple[str, list[int], Any]
@@ -25,7 +25,7 @@ _PROJECTORS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class EvolutionTerms:
     """A sequence of real multiples of strings of Paulis and projectors.
 
     Attributes:
@@ -37,7 +37,7 @@ class Terms:
     coeffs: Floats
 
     @classmethod
-    def from_sparse_list(cls, terms: list[SparseTerm], num_qubits: int) -> "Terms":
+    def from_sparse_list(cls, terms: list[SparseTerm], num_qubits: int) -> "EvolutionTerms":
         """Read Qiskit's ``(label, qubits, coefficient)`` triples."""
         letters = np.full((len(terms), num_qubits), _I, dtype=np.uint8)
         rows = np.repeat(np.arange(len(terms)), [len(label) for label, _, _ in terms])
@@ -46,7 +46,7 @@ class Terms:
         return cls(letters, np.array([coeff for _, _, coeff in terms], dtype=complex).real)
 
     @classmethod
-    def from_operator(cls, operator: SparsePauliOp | SparseObservable) -> "Terms":
+    def from_operator(cls, operator: SparsePauliOp | SparseObservable) -> "EvolutionTerms":
         """Read an operator."""
         if isinstance(operator, SparsePauliOp):
             paulis = operator.paulis
@@ -82,25 +82,24 @@ class Terms:
         """Which letters are projectors."""
         return (self.letters != _I) & (self.letters < _X) | (self.letters > _Z)
 
-    def take(self, terms: Ints | Bits) -> "Terms":
+    def take(self, terms: Ints | Bits) -> "EvolutionTerms":
         """Select terms."""
-        return Terms(self.letters[terms], self.coeffs[terms])
+        return EvolutionTerms(self.letters[terms], self.coeffs[terms])
 
-    def placed(self, qubits: Ints, num_qubits: int) -> "Terms":
+    def placed(self, qubits: Ints, num_qubits: int) -> "EvolutionTerms":
         """Move qubit ``i`` to ``qubits[i]`` of ``num_qubits``."""
         letters = np.full((len(self.letters), num_qubits), _I, dtype=np.uint8)
         letters[:, qubits] = self.letters
         return replace(self, letters=letters)
 
-    def conjugated(self, clifford: Clifford, qubits: Ints) -> "Terms":
+    def conjugated(self, clifford: Clifford, qubits: Ints) -> "EvolutionTerms":
         """Conjugate by a Clifford on ``qubits``, which must hold no projector."""
-        part = Terms(self.letters[:, qubits], self.coeffs).to_operator(SparsePauliOp)
-        image = Terms.from_operator(conjugate(part, clifford))
+        x, z, negative = conjugate_strings(self.x[:, qubits], self.z[:, qubits], clifford)
         letters = self.letters.copy()
-        letters[:, qubits] = image.letters
-        return Terms(letters, image.coeffs)
+        letters[:, qubits] = _PAULIS[x + 2 * z]
+        return EvolutionTerms(letters, np.where(negative, -self.coeffs, self.coeffs))
 
-    def as_paulis(self) -> "Terms":
+    def as_paulis(self) -> "EvolutionTerms":
         """Replace each term by the commuting Pauli strings that its projectors expand to."""
         terms = self
         for qubit in np.flatnonzero(self.projectors.any(axis=0)):
@@ -111,5 +110,5 @@ class Terms:
             paulis, signs = np.array([_PROJECTORS[name] for name in letters[seconds, qubit]]).T
             letters[seconds - 1, qubit], letters[seconds, qubit] = _I, paulis
             coeffs[seconds] *= signs
-            terms = Terms(letters, coeffs)
+            terms = EvolutionTerms(letters, coeffs)
         return terms

@@ -1,10 +1,12 @@
 import json
 import os
+import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Clifford
+from qiskit.quantum_info import Clifford, Statevector
 from qiskit_nature.second_q.mappers import (
     BravyiKitaevSuperFastMapper,
     InterleavedQubitMapper,
@@ -12,10 +14,11 @@ from qiskit_nature.second_q.mappers import (
     ParityMapper,
 )
 
-from qiskit_rsd import RSDMapper
+from qiskit_rsd import RSDMapper, models
 from tests.oracles import assert_same_operator, evolved, molecule
 
-VERSION_1 = Path(__file__).with_name("h2-parity-version-1.json")
+RELEASED = Path(__file__).parent / "released"
+VERSION_1 = RELEASED / "h2-parity-version-1.json"
 H2 = molecule("H2-sto3g").hamiltonian.second_q_op().normal_order()
 
 
@@ -108,3 +111,38 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space left"):
         RSDMapper.load(VERSION_1).save(tmp_path / "old")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("old", "precious")]
+
+
+@pytest.mark.parametrize("name", ["plain.json", "device.json", "plain.pickle"])
+def test_mappers_of_the_first_release_open_whole(name):
+    hamiltonian, path = models.hubbard(2, 2), RELEASED / name
+    mapper = pickle.loads(path.read_bytes()) if "pickle" in name else RSDMapper.load(path)
+    stored = json.loads(path.with_suffix(".json").read_text())
+    for each in (mapper, pickle.loads(pickle.dumps(mapper))):
+        assert (
+            each.clifford.to_labels(mode="D") + each.clifford.to_labels(mode="S")
+            == stored["clifford"]
+        )
+        assert (each.layout, list(each.result.history)) == (stored["layout"], stored["history"])
+        assert each.result.operator.paulis.to_labels() == stored["operator"]["strings"]
+        expected = evolved(JordanWignerMapper().map(hamiltonian), each.circuit)
+        assert_same_operator(each.map(hamiltonian), expected)
+        state = Statevector(each.fock_state([1, 1, 0, 0, 1, 1, 0, 1]))
+        assert state.expectation_value(expected) == pytest.approx(8)
+
+
+def test_a_pickle_names_no_private_class_and_keeps_a_users_attributes():
+    mapper = RSDMapper(models.hubbard(2, 2), effort=0.05)
+    mapper.fock_state([0] * 8)
+    mapper.note = "mine"
+    stream = pickle.dumps(mapper)
+    assert re.findall(rb"qiskit[\w.]*", stream) == [b"qiskit_rsd.fermion.mapper", b"qiskit"]
+    assert pickle.loads(stream).note == "mine"
+
+
+def test_a_pickle_of_a_later_release_is_refused(monkeypatch):
+    mapper = RSDMapper(models.chain(2))
+    state = mapper.__getstate__()
+    state["_saved"]["version"] = 99
+    with pytest.raises(ValueError, match="upgrade qiskit-rsd"):
+        mapper.__setstate__(state)

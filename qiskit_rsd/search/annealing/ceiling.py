@@ -1,4 +1,4 @@
-"""Annealing steps that press every term's weight down to a ceiling.
+"""Annealing steps that bring every term's weight down to a ceiling.
 
 The energy is the total weight plus a penalty for each letter above the ceiling. Each term has a
 counter, stored as bit planes and offset so that the top plane marks the terms above the ceiling.
@@ -6,7 +6,7 @@ counter, stored as bit planes and offset so that the top plane marks the terms a
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import ONE, Ints, Words, pack_bits
+from qiskit_rsd.pauli.bits import Ints, Words, bit_mask, pack_bits
 from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, anticommuting
 from qiskit_rsd.pauli.quarter_turns import (
     list_support,
@@ -16,9 +16,14 @@ from qiskit_rsd.pauli.quarter_turns import (
     set_masks,
 )
 from qiskit_rsd.pauli.vectors import LANES, load, popcounts, store, total, zero_vector
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined, kernel
 from qiskit_rsd.runtime.random_stream import random_below, random_unit
-from qiskit_rsd.search.annealing.proposals import Guide, draw_exchange, draw_pair, draw_term_support
+from qiskit_rsd.search.annealing.proposals import (
+    TermIndex,
+    draw_exchange,
+    draw_pair,
+    draw_term_support,
+)
 from qiskit_rsd.search.annealing.walk import Walk, commit_rotation
 
 
@@ -30,7 +35,7 @@ def new_counters(string_weights: Ints, ceiling: int, num_qubits: int) -> Words:
     return np.vstack([planes, planes])
 
 
-@hot_inlined
+@inlined
 def _excess(planes: Words, first: int) -> int:
     """Count the letters above the ceiling, in the counters that begin at plane ``first``."""
     top, excess = len(planes) // 2 - 1, zero_vector()
@@ -42,7 +47,7 @@ def _excess(planes: Words, first: int) -> int:
     return total(excess)
 
 
-@hot_inlined
+@inlined
 def _count_ahead(walk: Walk, planes: Words, size: int) -> None:
     """Put in the work space the counters as they would be after the move."""
     depth, n = len(planes) // 2, len(walk.counts)
@@ -59,25 +64,26 @@ def _count_ahead(walk: Walk, planes: Words, size: int) -> None:
                 carry &= bits ^ before
 
 
-@hot_inlined
+@inlined
 def _set_controlled_pauli(walk: Walk, a: int, b: int, move: int) -> None:
-    axes, columns = walk.rotation.axes, walk.columns
+    axes, columns, n = walk.rotation.axes, walk.columns, len(walk.counts)
     p, q = move // 3 + 1, move % 3 + 1
     for axis, qubit, letter in ((0, a, p), (1, b, q)):
         for word in range(0, axes.shape[1], LANES):
             store(axes, axis, word, zero_vector())
-        bit = ONE << np.uint64(qubit & 63)
+        bit = bit_mask(qubit)
         axes[axis, qubit >> 6] = bit * np.uint64(letter & 1)
         axes[axis, axes.shape[1] // 2 + (qubit >> 6)] = bit * np.uint64(letter >> 1)
     for word in range(0, columns.shape[1], LANES):
-        on_a, on_b = anticommuting(columns, a, p, word), anticommuting(columns, b, q, word)
+        on_a = anticommuting(load(columns, a, word), load(columns, n + a, word), p)
+        on_b = anticommuting(load(columns, b, word), load(columns, n + b, word), q)
         set_masks(walk.rotation, word, on_b, on_a)
 
 
-@hot_kernel
-def press(
+@kernel
+def advance_under_ceiling(
     walk: Walk,
-    guide: Guide,
+    index: TermIndex,
     planes: Words,
     preserve_vacuum: bool,
     exchange_rate: float,
@@ -91,10 +97,10 @@ def press(
     excess = _excess(planes, 0)
     for step in range(steps):
         if random_unit(walk.stream) <= exchange_rate:
-            size = draw_exchange(walk, guide, preserve_vacuum)
+            size = draw_exchange(walk, index, preserve_vacuum)
             mark_anticommuting(columns, rotation, size, 0, columns.shape[1])
         else:
-            a, b = draw_pair(walk, draw_term_support(walk, guide))
+            a, b = draw_pair(walk, draw_term_support(walk, index))
             move = random_below(walk.stream, 9)
             while not allowed >> move & 1:
                 move = random_below(walk.stream, 9)

@@ -5,9 +5,14 @@ import numpy as np
 from qiskit_rsd.pauli.bits import Ints, popcount, trailing_zeros
 from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, best_moves
 from qiskit_rsd.pauli.quarter_turns import mark_anticommuting, rotation_change
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
-from qiskit_rsd.runtime.random_stream import random_below, random_unit
-from qiskit_rsd.search.annealing.proposals import Guide, draw_exchange, draw_pair, draw_term_support
+from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.random_stream import GOLDEN, random_below, random_unit
+from qiskit_rsd.search.annealing.proposals import (
+    TermIndex,
+    draw_exchange,
+    draw_pair,
+    draw_term_support,
+)
 from qiskit_rsd.search.annealing.walk import Walk, accepts, commit_move, commit_rotation
 
 _CACHE_BITS = 13
@@ -18,11 +23,11 @@ def new_cache() -> Ints:
     return np.zeros((1 << _CACHE_BITS, 4), dtype=np.int64)
 
 
-@hot_inlined
+@inlined
 def _try_pair(
     walk: Walk, cache: Ints, weighted: bool, allowed: int, temperature: float, a: int, b: int
 ) -> None:
-    digest = np.uint64(a * len(walk.counts) + b) * np.uint64(0x9E3779B97F4A7C15)
+    digest = np.uint64(a * len(walk.counts) + b) * GOLDEN
     slot = np.int64(digest >> np.uint64(64 - _CACHE_BITS))
     if cache[slot, 0] != walk.stamps[a] or cache[slot, 1] != walk.stamps[b]:
         cache[slot, 0], cache[slot, 1] = walk.stamps[a], walk.stamps[b]
@@ -36,7 +41,7 @@ def _try_pair(
         commit_move(walk, weighted, a, b, trailing_zeros(np.uint64(ties)))
 
 
-@hot_inlined
+@inlined
 def _try_exchange(walk: Walk, weighted: bool, temperature: float, size: int) -> None:
     columns, rotation, words = walk.columns, walk.rotation, walk.weights.shape[1]
     mark_anticommuting(columns, rotation, size, 0, words)
@@ -46,10 +51,10 @@ def _try_exchange(walk: Walk, weighted: bool, temperature: float, size: int) -> 
         commit_rotation(walk, weighted, size)
 
 
-@hot_kernel
+@kernel
 def advance(
     walk: Walk,
-    guide: Guide,
+    index: TermIndex,
     cache: Ints,
     weighted: bool,
     preserve_vacuum: bool,
@@ -62,11 +67,11 @@ def advance(
     size = draws_left = 0
     for _ in range(steps):
         if random_unit(walk.stream) <= exchange_rate:
-            _try_exchange(walk, weighted, temperature, draw_exchange(walk, guide, preserve_vacuum))
+            _try_exchange(walk, weighted, temperature, draw_exchange(walk, index, preserve_vacuum))
             draws_left = 0
             continue
         if draws_left <= 0:
-            size = draw_term_support(walk, guide)
+            size = draw_term_support(walk, index)
             draws_left = size - 1
         draws_left -= 1
         a, b = draw_pair(walk, size)

@@ -8,11 +8,38 @@ from typing import NamedTuple
 
 from qiskit_rsd.runtime.runner import Monitor
 from qiskit_rsd.search.annealing import Annealing
-from qiskit_rsd.search.annealing.runs import Run, Start, anneal, anneal_under_ceiling
+from qiskit_rsd.search.annealing.runs import (
+    Settings,
+    Start,
+    WeightJob,
+    anneal,
+    anneal_under_ceiling,
+)
+from qiskit_rsd.search.annealing.schedule import Job
 from qiskit_rsd.search.descent import Descent
 from qiskit_rsd.search.objective import Candidate, Objective
 
+
+class _Regime(NamedTuple):
+    """Where the runs of the first two rounds begin to cool, in turn, and how they move."""
+
+    explore: tuple[float, ...]
+    reheat: tuple[float, ...]
+    exchange_rate: float
+
+
+# Molecules settle fast, into basins far apart: many short runs find the deepest.
+_DENSE = _Regime(explore=(0.45, 0.1, 0.3, 0.15, 0.65), reheat=(0.25, 0.15, 0.08), exchange_rate=0.2)
+# Lattices must melt, and then need time to order from end to end.
+_SPARSE = _Regime(explore=(0.6, 0.45, 0.3), reheat=(0.35, 0.28, 0.2), exchange_rate=0.1)
 _DENSE_TERMS_PER_QUBIT = 20
+_MOST_DENSE_RUNS, _MOST_SPARSE_RUNS, _MOST_RERUNS = 140, 24, 16
+_LEAST_SAMPLE, _SAMPLE_PER_QUBIT = 8192, 150
+_SETTLING_TEMPERATURES, _CEILING_TEMPERATURES = (0.03,), (0.3, 0.5, 0.2)
+# A step on all the terms slows with their number. At these, the runs get half their steps.
+_SLOW_TERMS, _SLOW_CEILING_TERMS = 100_000, 30_000
+# The terms that double the time of a step.
+_TERMS_PER_STEP = 5000
 
 
 class Round(NamedTuple):
@@ -23,30 +50,22 @@ class Round(NamedTuple):
     """How many of the best mappings the runs share out; 0 makes fresh starts."""
     steps: int
     temperatures: tuple[float, ...]
-    """Where the runs begin to cool, in turn."""
-    sample: int
-    tolerance: float
-    exchange_rate: float
-    cold: float | None = None
-    function: Callable[[Objective, Run, Monitor], Candidate] = anneal
+    settings: Settings
+    function: Callable[[Objective, WeightJob, Monitor], Candidate] = anneal
 
     def work(self, objective: Objective) -> float:
         """Estimate the time that the round takes, for the progress bar."""
-        return self.runs * self.steps * (1 + min(self.sample, len(objective.weights)) / 5000)
+        terms = min(self.settings.sample, len(objective.weights))
+        return self.runs * self.steps * (1 + terms / _TERMS_PER_STEP)
 
-    def jobs(self, starts: list[Start], seed: tuple[int, ...]) -> list[Run]:
+    def jobs(self, starts: list[Start], seed: tuple[int, ...]) -> list[WeightJob]:
         """Deal the starts and the temperatures out, so that each start meets each temperature."""
+        hot = [
+            self.temperatures[(k + k // len(starts)) % len(self.temperatures)]
+            for k in range(self.runs)
+        ]
         return [
-            Run(
-                (*seed, k),
-                starts[k % len(starts)],
-                self.steps,
-                self.temperatures[(k + k // len(starts)) % len(self.temperatures)],
-                self.cold,
-                self.exchange_rate,
-                self.sample,
-                self.tolerance,
-            )
+            Job((*seed, k), starts[k % len(starts)], self.steps, hot[k], self.settings)
             for k in range(self.runs)
         ]
 
@@ -58,66 +77,56 @@ def _size(objective: Objective) -> int:
 
 
 def _steps(size: int) -> float:
-    """Give the steps in which one run settles."""
+    """Give the steps in which one run settles: fits for a few, tens and hundreds of qubits."""
     return min(60 * size**3, 4000 * size**1.35, 36_000 * size)
 
 
 def _ceiling_rounds(objective: Objective, runs: int, steps: float) -> list[Round]:
     if not objective.capped:
         return []
-    terms = len(objective.weights)
-    # The heaviest string may be any, so these runs cannot sample, and long columns slow them.
-    count = round(steps / (1 + terms / 30_000)) + 1
-    hot = (0.3, 0.5, 0.2)
-    first = Round(runs, runs, count, hot, terms, 1.0, 0.2, function=anneal_under_ceiling)
+    # The heaviest string may be any, so these runs cannot sample.
+    settings = Settings(sample=len(objective.weights), tolerance=1.0, exchange_rate=0.2)
+    count = round(steps / (1 + settings.sample / _SLOW_CEILING_TERMS)) + 1
+    first = Round(runs, runs, count, _CEILING_TEMPERATURES, settings, anneal_under_ceiling)
     return [first, first._replace(parents=2)]
 
 
 def automatic_rounds(objective: Objective, effort: float) -> list[Round]:
     """Explore widely on a sample of the terms, reheat the best, and settle on all the terms."""
     size, terms = _size(objective), len(objective.weights)
-    explore: tuple[float, ...]
+    # The runs grow with the size at first, and then fall as each gets dearer.
     if terms > _DENSE_TERMS_PER_QUBIT * size:
-        # Molecules settle fast, into basins far apart: many short runs find the deepest.
-        restarts = min(7 * size, 3 * terms**0.5, 140, 8000 / size)
-        share = min(max(8 / size, 0.35), 0.6)
-        explore, reheat = (0.45, 0.1, 0.3, 0.15, 0.65), (0.25, 0.15, 0.08)
-        exchange_rate = 0.2
+        regime, restarts = _DENSE, min(7 * size, 3 * terms**0.5, _MOST_DENSE_RUNS, 8000 / size)
+        explored_share = min(max(8 / size, 0.35), 0.6)
     else:
-        # Lattices must melt, and then need time to order from end to end.
-        restarts, share = min(2 * size, 24, 180 / size**0.5), 1.0
-        explore, reheat = (0.6, 0.45, 0.3), (0.35, 0.28, 0.2)
-        exchange_rate = 0.1
+        regime, restarts = _SPARSE, min(2 * size, _MOST_SPARSE_RUNS, 180 / size**0.5)
+        explored_share = 1.0
     # Effort goes in equal parts to more runs and to longer ones.
     runs = 2 * max(1, round(restarts * effort**0.5 / 2))
+    reruns = 2 * max(1, min(runs // 4, round(_MOST_RERUNS / 2 * effort**0.5)))
     steps = _steps(size) * effort * restarts / runs
-    sample = max(8192, 150 * size)
-    reruns = 2 * max(1, min(runs // 4, round(8 * effort**0.5)))
-    rounds = [
-        Round(runs, 0, round(share * steps) + 1, explore, sample, 0.15, exchange_rate),
-        Round(reruns, reruns // 2, round(steps) + 1, reheat, 2 * sample, 0.1, exchange_rate),
-    ]
+    sample = max(_LEAST_SAMPLE, _SAMPLE_PER_QUBIT * size)
+    rough = Settings(sample, tolerance=0.15, exchange_rate=regime.exchange_rate)
+    explore = Round(runs, 0, round(explored_share * steps) + 1, regime.explore, rough)
     if objective.capped:
-        return rounds[:1] + _ceiling_rounds(objective, reruns, steps)
-    settle = round(steps / (1 + terms / 100_000)) + 1
-    return [*rounds, Round(2, 2, settle, (0.03,), terms, 0.01, 0.15, cold=0.002)]
+        return [explore, *_ceiling_rounds(objective, reruns, steps)]
+    finer = rough._replace(sample=2 * sample, tolerance=0.1)
+    exact = Settings(sample=terms, tolerance=0.01, exchange_rate=0.15, cold=0.002)
+    return [
+        explore,
+        Round(reruns, reruns // 2, round(steps) + 1, regime.reheat, finer),
+        Round(2, 2, round(steps / (1 + terms / _SLOW_TERMS)) + 1, _SETTLING_TEMPERATURES, exact),
+    ]
 
 
 def chosen_rounds(objective: Objective, annealing: Annealing, effort: float) -> list[Round]:
     """Make the runs that the user asked for."""
     steps = max(1, round((annealing.steps or _steps(_size(objective))) * effort))
-    runs = int(annealing.restarts)
-    only = Round(
-        runs,
-        0,
-        steps,
-        (float(annealing.initial_temperature),),
-        len(objective.weights),
-        0.1,
-        cold=annealing.final_temperature,
-        exchange_rate=annealing.exchange_rate,
+    runs, hot = int(annealing.restarts), float(annealing.initial_temperature)
+    settings = Settings(
+        len(objective.weights), 0.1, annealing.exchange_rate, annealing.final_temperature
     )
-    return [only, *_ceiling_rounds(objective, runs, steps)]
+    return [Round(runs, 0, steps, (hot,), settings), *_ceiling_rounds(objective, runs, steps)]
 
 
 def finishing_descents(objective: Objective, effort: float) -> list[Descent]:

@@ -6,11 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rsd.pauli.bits import ONE, Bits, Ints, Words, pack_bits, trailing_zeros
-from qiskit_rsd.pauli.columns import pack_columns, split, transform_columns, unpack_columns
-from qiskit_rsd.pauli.moves import apply_move, count_letters
+from qiskit_rsd.pauli.columns import (
+    pack_columns,
+    padded_columns,
+    split,
+    transform_columns,
+    unpack_columns,
+)
+from qiskit_rsd.pauli.moves import anticommuting, apply_move, count_all, count_letters
 from qiskit_rsd.pauli.quarter_turns import Rotation, apply_rotation, new_rotation
 from qiskit_rsd.pauli.vectors import LANES, aligned_zeros, load, store, whole_vectors
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined
 from qiskit_rsd.runtime.random_stream import new_stream, random_unit
 from qiskit_rsd.search.packing import PackedTerms
 
@@ -33,16 +39,13 @@ class Walk(NamedTuple):
 
 def start_walk(terms: PackedTerms, images: Bits, rng: np.random.Generator) -> Walk:
     """Start from the mapping that sends the generators to ``images``."""
-    n, words = len(images) // 2, terms.members.shape[1]
-    columns = aligned_zeros(2 * n, words + whole_vectors(2 * n))
-    filled = np.hstack([transform_columns(terms.members, images), pack_columns(images)])
-    columns[:, : filled.shape[1]] = filled
+    n = len(images) // 2
+    columns = padded_columns(transform_columns(terms.members, images), pack_columns(images))
     rows = aligned_zeros(2 * n, 2 * whole_vectors(n))
     for half, bits in zip(np.hsplit(rows, 2), split(images), strict=True):
         half[:, : -(-n // 64)] = pack_bits(bits)
-    counts, stamps = np.zeros((n, 4), dtype=np.int64), np.zeros(n + 1, dtype=np.int64)
-    _count_all(columns, terms.weights, counts)
-    stamps[:] = np.arange(1, n + 2)
+    counts, stamps = np.zeros((n, 4), dtype=np.int64), np.arange(1, n + 2)
+    count_all(columns, terms.weights, True, counts)
     rotation = new_rotation(n, columns.shape[1])
     return Walk(columns, terms.weights, rows, counts, stamps, rotation, new_stream(rng))
 
@@ -52,13 +55,7 @@ def current_images(walk: Walk) -> Bits:
     return unpack_columns(walk.columns[:, walk.weights.shape[1] :], len(walk.columns))
 
 
-@hot_kernel
-def _count_all(columns: Words, weights: Words, counts: Ints) -> None:
-    for qubit in range(len(counts)):
-        count_letters(columns, weights, True, qubit, counts)
-
-
-@hot_inlined
+@inlined
 def accepts(stream: Words, temperature: float, change: float) -> bool:
     """Apply the Metropolis rule."""
     if change <= 0:
@@ -66,7 +63,7 @@ def accepts(stream: Words, temperature: float, change: float) -> bool:
     return change < 16 * temperature and random_unit(stream) < math.exp(-change / temperature)
 
 
-@hot_inlined
+@inlined
 def _note_change(walk: Walk, weighted: bool, qubit: int) -> None:
     count_letters(walk.columns, walk.weights, weighted, qubit, walk.counts)
     latest = len(walk.counts)
@@ -74,17 +71,16 @@ def _note_change(walk: Walk, weighted: bool, qubit: int) -> None:
     walk.stamps[qubit] = walk.stamps[latest]
 
 
-@hot_inlined
+@inlined
 def _multiply_rows(walk: Walk, qubit: int, letter: int, control: int, condition: int) -> None:
     """Multiply by ``letter`` the rows that anticommute with ``condition`` on ``control``."""
     rows, columns, n = walk.rows, walk.columns, len(walk.counts)
     x_bit = np.uint64(letter & 1) << np.uint64(qubit & 63)
     z_bit = np.uint64(letter >> 1) << np.uint64(qubit & 63)
     x_word, z_word = qubit >> 6, rows.shape[1] // 2 + (qubit >> 6)
-    use_z, use_x = np.uint64(-(condition & 1)), np.uint64(-(condition >> 1))
     for word in range((2 * n + 63) >> 6):
         at = walk.weights.shape[1] + word
-        left = (columns[n + control, at] & use_z) ^ (columns[control, at] & use_x)
+        left = anticommuting(columns[control, at], columns[n + control, at], condition)
         while left:
             row = 64 * word + trailing_zeros(left)
             rows[row, x_word] ^= x_bit
@@ -92,7 +88,7 @@ def _multiply_rows(walk: Walk, qubit: int, letter: int, control: int, condition:
             left &= left - ONE
 
 
-@hot_inlined
+@inlined
 def commit_move(walk: Walk, weighted: bool, a: int, b: int, move: int) -> None:
     """Make one of the nine two-qubit moves."""
     p, q = move // 3 + 1, move % 3 + 1
@@ -103,7 +99,7 @@ def commit_move(walk: Walk, weighted: bool, a: int, b: int, move: int) -> None:
     _note_change(walk, weighted, b)
 
 
-@hot_inlined
+@inlined
 def commit_rotation(walk: Walk, weighted: bool, size: int) -> None:
     """Make the move in ``walk.rotation``."""
     rotation, rows = walk.rotation, walk.rows

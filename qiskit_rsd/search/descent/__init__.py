@@ -7,11 +7,36 @@ import numpy as np
 
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.runtime.checks import check_count
+from qiskit_rsd.search.descent.learned_sampler import LearnedSampling
 from qiskit_rsd.search.descent.position import Position
-from qiskit_rsd.search.descent.samplers import Sampler, start_sampling
+from qiskit_rsd.search.descent.samplers import (
+    HammingSampling,
+    Sampler,
+    Sampling,
+    SupportSampling,
+    UserSampling,
+)
 from qiskit_rsd.search.descent.solvers import Solver, solve_by_tables, solve_by_trial, solve_by_user
 from qiskit_rsd.search.descent.table_solver import MAX_EXACT_WIDTH, MAX_WIDTH, max_depth
 from qiskit_rsd.search.objective import Candidate, Objective
+
+_SAMPLERS = {
+    "uniform": Sampling,
+    "hamming": HammingSampling,
+    "support": SupportSampling,
+    "xgboost": LearnedSampling,
+}
+
+
+def start_sampling(sampler: str | Sampler) -> Sampling:
+    """Turn the ``sampler`` option into a fresh sampler."""
+    if callable(sampler):
+        return UserSampling(sampler)
+    if not isinstance(sampler, str) or sampler not in _SAMPLERS:
+        raise ValueError(
+            f"unknown sampler {sampler!r}; use {', '.join(map(repr, _SAMPLERS))} or a function"
+        )
+    return _SAMPLERS[sampler]()
 
 
 @dataclass(frozen=True)

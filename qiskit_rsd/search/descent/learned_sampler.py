@@ -16,12 +16,12 @@ from qiskit_rsd.runtime.jit import kernel
 from qiskit_rsd.search.descent.position import Position
 from qiskit_rsd.search.descent.samplers import HammingSampling
 from qiskit_rsd.search.descent.table_solver import subsystem_rows
-from qiskit_rsd.search.packing import pack_terms
+from qiskit_rsd.search.packing import PackedTerms, pack_terms
 
 _CANDIDATES = 32
 # Some subsystems go unranked, or the model would never learn where it is wrong.
 _UNRANKED_SHARE = 0.1
-_FIRST_LESSON = 16
+_FIRST_TRAINING = 16
 _MEMORY = 512
 _TREES = 16
 _BOOSTER = {"max_depth": 3, "eta": 0.3, "max_bin": 32, "nthread": 1, "seed": 0, "verbosity": 0}
@@ -30,13 +30,20 @@ _MOST_TERMS = 4096
 _WEIGHT_TOLERANCE = 0.3
 
 
-@kernel
 def pair_features(
     columns: Words, weights: Words, weighted: bool, allowed: int, pairs: Ints
 ) -> Floats:
     """Give each pair's weight, the weight of its shared terms, and its best move's change."""
-    n = len(columns) // 2
-    counts, features = np.zeros((n, 4), dtype=np.int64), np.empty((3, len(pairs)))
+    counts, features = np.zeros((len(columns) // 2, 4), dtype=np.int64), np.empty((3, len(pairs)))
+    _fill_features(PackedTerms(columns, weights, weighted), allowed, pairs, counts, features)
+    return features
+
+
+@kernel
+def _fill_features(
+    terms: PackedTerms, allowed: int, pairs: Ints, counts: Ints, features: Floats
+) -> None:
+    (columns, weights, weighted), n = terms, len(counts)
     for qubit in range(n):
         count_letters(columns, weights, weighted, qubit, counts)
     for index in range(len(pairs)):
@@ -48,7 +55,6 @@ def pair_features(
         features[0, index] = counts[a, 0] + counts[b, 0]
         features[1, index] = shared
         features[2, index] = best_moves(columns, weights, weighted, counts, a, b, allowed)[0]
-    return features
 
 
 class _Features:
@@ -114,7 +120,7 @@ class LearnedSampling(HammingSampling):
         self._features: _Features | None = None
         self._drawn: tuple[Ints, Floats] | None = None
         self._examples: deque[tuple[Floats, float]] = deque(maxlen=_MEMORY)
-        self._observed, self._next_lesson = 0, _FIRST_LESSON
+        self._observed, self._next_training = 0, _FIRST_TRAINING
 
     def draw(self, position: Position, width: int, rng: np.random.Generator) -> Ints:
         objective = position.objective
@@ -138,8 +144,8 @@ class LearnedSampling(HammingSampling):
         # The total weight may rise while max_weight falls; any step taken is a success.
         self._examples.append((self._drawn[1], abs(gain)))
         self._observed += 1
-        if self._observed == self._next_lesson:
-            self._next_lesson += min(self._observed // 2, _MEMORY // 2)
+        if self._observed == self._next_training:
+            self._next_training += min(self._observed // 2, _MEMORY // 2)
             self._train()
 
     def _train(self) -> None:

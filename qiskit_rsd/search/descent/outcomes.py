@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.moves import controlled_pauli
 
 Forms = NDArray[np.unsignedinteger]
 
@@ -121,17 +122,10 @@ def all_outcomes(m: int, preserve_vacuum: bool) -> Outcomes:
     while len(frontier):
         extended = [seen]
         for a, b in combinations(range(m), 2):
-            for p, q in np.ndindex(3, 3):
-                after = frontier.copy()
-                for qubit, letter, control, condition in (
-                    (a, p + 1, b, q + 1),
-                    (b, q + 1, a, p + 1),
-                ):
-                    marked = (condition & 1) * frontier[:, m + control]
-                    marked ^= (condition >> 1) * frontier[:, control]
-                    after[:, qubit] ^= (letter & 1) * marked
-                    after[:, m + qubit] ^= (letter >> 1) * marked
-                extended.append(after)
+            xa, za, xb, zb = frontier.T[rows := [a, m + a, b, m + b]]
+            for move in range(9):
+                extended.append(frontier.copy())
+                extended[-1].T[rows] = controlled_pauli(xa, za, xb, zb, move)
         pooled = np.vstack(extended)
         firsts = _first_occurrences(np.sort(_plane_keys(pooled), axis=1))
         frontier, seen = pooled[firsts[len(seen) :]], pooled[firsts]

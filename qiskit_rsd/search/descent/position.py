@@ -41,7 +41,7 @@ class Position:
     @cached_property
     def candidate(self) -> Candidate:
         """The mapping with its exact score."""
-        return self.objective.judge(self.images, self.columns)
+        return self.objective.evaluate(self.images, self.columns)
 
     @cached_property
     def supports(self) -> Words:

@@ -1,15 +1,13 @@
 """How a descent chooses its subsystems."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.search.descent.position import Position
-
-SAMPLERS = ("uniform", "hamming", "support", "xgboost")
 
 
 class Sampler(Protocol):
@@ -59,7 +57,7 @@ class SupportSampling(Sampling):
         return draw_by_odds(odds, width, rng)
 
 
-class _UserSampling(Sampling):
+class UserSampling(Sampling):
     def __init__(self, sampler: Sampler) -> None:
         self._sampler = sampler
 
@@ -76,18 +74,3 @@ class _UserSampling(Sampling):
                 f"the sampler must return 1 to {width} distinct qubits below {n}, not {answer!r}"
             )
         return np.sort(qubits).astype(np.int64)
-
-
-def start_sampling(sampler: Any) -> Sampling:
-    """Turn the ``sampler`` option into a fresh sampler."""
-    if callable(sampler):
-        return _UserSampling(sampler)
-    if not isinstance(sampler, str) or sampler not in SAMPLERS:
-        raise ValueError(
-            f"unknown sampler {sampler!r}; use {', '.join(map(repr, SAMPLERS))} or a function"
-        )
-    if sampler == "xgboost":
-        from qiskit_rsd.search.descent.learned_sampler import LearnedSampling
-
-        return LearnedSampling()
-    return {"uniform": Sampling, "hamming": HammingSampling, "support": SupportSampling}[sampler]()

@@ -39,11 +39,15 @@ class _Piece(NamedTuple):
     outcome: int
 
 
+def spectrum(columns: Words, weights: Floats) -> Floats:
+    """Add up the terms' weights by their pattern of bits, and take the Walsh-Hadamard transform."""
+    values = np.zeros((2, 1 << len(columns)))
+    _count_patterns(columns, weights, np.empty(64, dtype=np.uint64), values[0])
+    return values[_walsh_hadamard(values)]
+
+
 @kernel
-def pattern_weights(columns: Words, weights: Floats) -> Floats:
-    """Add up the terms' weights by their pattern of bits in ``columns``."""
-    histogram = np.zeros(1 << len(columns))
-    patterns = np.zeros(64, dtype=np.uint64)
+def _count_patterns(columns: Words, weights: Floats, patterns: Words, histogram: Floats) -> None:
     for word in range((len(weights) + 63) >> 6):
         for bit in range(64):
             patterns[bit] = 0
@@ -53,51 +57,60 @@ def pattern_weights(columns: Words, weights: Floats) -> Floats:
                 patterns[bit] |= (column >> np.uint64(bit) & np.uint64(1)) << np.uint64(row)
         for bit in range(min(64, len(weights) - 64 * word)):
             histogram[patterns[bit]] += weights[64 * word + bit]
-    return histogram
 
 
 @kernel
-def walsh_hadamard(values: Floats) -> Floats:
-    """Transform ``4^k`` values. Each pass has the same long strides, so it vectorises."""
-    source, target = values.copy(), np.empty_like(values)
-    quarter = np.uint64(len(values) // 4)
-    span = 1
-    while span < len(values):
+def _walsh_hadamard(values: Floats) -> int:
+    """Transform the ``4^k`` values of row 0, to and fro, and give the row that they end in.
+
+    Each pass has the same long strides, so it vectorises.
+    """
+    quarter, row, span = np.uint64(values.shape[1] // 4), 0, 1
+    while span < values.shape[1]:
+        source, target = values[row], values[1 - row]
         for k in range(quarter):
-            first = np.uint64(4) * np.uint64(k)
+            first, at = np.uint64(4) * np.uint64(k), np.uint64(k)
             a, b = source[first], source[first + np.uint64(1)]
             c, d = source[first + np.uint64(2)], source[first + np.uint64(3)]
-            at = np.uint64(k)
             target[at] = (a + b) + (c + d)
             target[at + quarter] = (a - b) + (c - d)
             target[at + quarter + quarter] = (a + b) - (c + d)
             target[at + quarter + quarter + quarter] = (a - b) - (c - d)
-        source, target = target, source
-        span *= 4
-    return source
+        row, span = 1 - row, 4 * span
+    return row
 
 
-@kernel
-def _best_outcomes(
-    spectra: Floats, plane_forms: Ints, planes: Ints, gates: Ints, budget: int
-) -> tuple[Floats, Floats]:
+def _best_outcomes(spectra: Floats, table: Outcomes, budget: int) -> tuple[Floats, Floats]:
     """Give the gain of the best outcome by number of gates and subset, and the planes' merits.
 
     ``spectra[f, s]`` is the transform of subset ``s`` at form ``f``. A qubit weighs a constant
     less a quarter of the transform summed over its plane. Subsets run along the vector lanes.
     """
-    m, lanes = planes.shape[1], spectra.shape[1]
-    merits = np.empty((len(plane_forms), lanes))
+    merits = np.empty((len(table.plane_forms), spectra.shape[1]))
+    gains, sums = np.zeros((budget + 1, spectra.shape[1])), np.zeros((2, spectra.shape[1]))
+    _fill_gains(spectra, table.plane_forms, table.planes, table.gates, merits, sums, gains)
+    return gains, merits
+
+
+@kernel
+def _fill_gains(
+    spectra: Floats,
+    plane_forms: Ints,
+    planes: Ints,
+    gates: Ints,
+    merits: Floats,
+    work: Floats,
+    gains: Floats,
+) -> None:
+    m, lanes, before, sums = planes.shape[1], spectra.shape[1], work[0], work[1]
     for plane in range(len(plane_forms)):
         f, g, h = plane_forms[plane, 0], plane_forms[plane, 1], plane_forms[plane, 2]
         for s in range(lanes):
             merits[plane, s] = spectra[f, s] + spectra[g, s] + spectra[h, s]
-    before = np.zeros(lanes)
     for qubit in range(m):
         x, z = 1 << qubit, 1 << (m + qubit)
         for s in range(lanes):
             before[s] += spectra[x, s] + spectra[z, s] + spectra[x | z, s]
-    gains, sums = np.zeros((budget + 1, lanes)), np.empty(lanes)
     for outcome in range(len(planes)):
         first, last, used = planes[outcome, 0], planes[outcome, m - 1], gates[outcome]
         for s in range(lanes):
@@ -109,7 +122,6 @@ def _best_outcomes(
         for s in range(lanes):
             gain = 0.25 * (sums[s] + merits[last, s])
             gains[used, s] = gain if gain > gains[used, s] else gains[used, s]
-    return gains, merits
 
 
 def subsystem_rows(qubits: tuple[int, ...] | Ints, num_qubits: int) -> Ints:
@@ -171,23 +183,17 @@ def best_circuit(
     else:
         sizes = range(2, min(width, depth + 1) + 1)
         budget, tables = depth, [connected_outcomes(m, depth, preserve_vacuum) for m in sizes]
-
-    def transform(rows: Words) -> Floats:
-        return walsh_hadamard(pattern_weights(rows, weights))
-
-    whole = transform(columns) if width <= _ONE_TRANSFORM_WIDTH else np.empty(0)
+    whole = spectrum(columns, weights) if width <= _ONE_TRANSFORM_WIDTH else np.empty(0)
     rounding = 1e-13 * weights.sum()
     pieces = []
     for table in tables:
         for subsets, forms in _subsets(width, table.planes.shape[1]):
             if forms is None:
-                parts = [transform(columns[subsystem_rows(subset, width)]) for subset in subsets]
-                spectra = np.column_stack(parts)
+                parts = [subsystem_rows(subset, width) for subset in subsets]
+                spectra = np.column_stack([spectrum(columns[part], weights) for part in parts])
             else:
                 spectra = whole[forms]
-            gains, merits = _best_outcomes(
-                spectra, table.plane_forms, table.planes, table.gates, budget
-            )
+            gains, merits = _best_outcomes(spectra, table, budget)
             # More gates are worth listing only if they gain more.
             worthwhile = gains[1:] > np.maximum.accumulate(gains)[:-1] + rounding
             for gates, lane in np.argwhere(worthwhile) + np.array([1, 0]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_rsd.pauli.moves import X, Y, Z
+from qiskit_rsd.pauli.moves import PAIR_IMAGES, X, Y, Z, move_number
 from qiskit_rsd.synthesis.ladders.cost import Letters
 
 IDENTITY = np.arange(16, dtype=np.uint8)
@@ -17,7 +17,7 @@ def _rotation(upper: int, lower: int) -> Letters:
 
 
 def _controlled(upper: int, lower: int) -> Letters:
-    return _rotation(upper, lower)[_rotation(upper, 0)[_rotation(0, lower)]]
+    return PAIR_IMAGES[move_number(upper, lower)].astype(np.uint8)
 
 
 def exchange_gates(preserve_vacuum: bool) -> Letters:

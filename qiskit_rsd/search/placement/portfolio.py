@@ -1,16 +1,24 @@
 """Which annealing runs to make."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import product, split
+from qiskit_rsd.search.annealing.schedule import Job
 from qiskit_rsd.search.placement.chains import close_rings, gather_sectors, mirror
 from qiskit_rsd.search.placement.routed_walk import MOST_TERMS
-from qiskit_rsd.search.placement.runs import Placement, Run, Task, Toll
+from qiskit_rsd.search.placement.runs import (
+    Placement,
+    PlacementJob,
+    PlacementProblem,
+    Settings,
+    SwapPrice,
+)
 
-LATER_RUNS = 6
+LATER_JOBS = 6
 PARENTS = 3
 
 # Work is counted in visits to a letter, so that results repeat. A visit takes about 7 ns.
@@ -18,6 +26,21 @@ _VISITS_PER_LETTER_AND_QUBIT = 2000
 _MOST_VISITS = 120_000_000
 # A larger operator is annealed on a sample of its terms, with about this many letters.
 _MOST_LETTERS = 20_000
+# Where many terms meet they reuse each other's swaps. On a lattice each pays for its own.
+_PRICE_PER_QUBIT_A_TERM, _PRICE_RANGE = 20, (0.4, 4)
+# Under a lower price than this, the rungs themselves set the scale of the temperature.
+_RUNG_PRICE = 0.7
+_REFINING_PRICE, _REFINING_HOT = 1.4, 0.6
+
+
+class _Plan(NamedTuple):
+    """A run, with its price relative to the usual one and its temperatures to that price."""
+
+    start: Bits
+    price: float
+    hot: float
+    reordering_hot: float = 0.0
+    power: float = 1.0
 
 
 def _count_letters(strings: Bits, tableau: Bits) -> int:
@@ -35,46 +58,46 @@ def sample_terms(
     return strings[kept], blocks[kept]
 
 
-def first_runs(task: Task, chain: Bits, blind: Bits, effort: float, seed: int) -> list[Run]:
-    """Plan runs from the tableaus of Jordan-Wigner and of the device-blind mapping."""
-    strings = task.strings
-    num_qubits = len(chain) // 2
-    work = _VISITS_PER_LETTER_AND_QUBIT * num_qubits * _count_letters(strings, blind)
+def first_jobs(
+    problem: PlacementProblem, chain: Bits, lightest: Bits, effort: float, seed: int
+) -> list[PlacementJob]:
+    """Plan runs from the tableaus of Jordan-Wigner and of the lightest mapping."""
+    strings, num_qubits = problem.strings, len(chain) // 2
+    work = _VISITS_PER_LETTER_AND_QUBIT * num_qubits * _count_letters(strings, lightest)
     visits = round(effort * min(work, _MOST_VISITS))
-    # Where many terms meet they reuse each other's swaps. On a lattice each pays for its own.
-    price = float(np.clip(20 * num_qubits / len(strings), 0.4, 4))
-
+    price = float(np.clip(_PRICE_PER_QUBIT_A_TERM * num_qubits / len(strings), *_PRICE_RANGE))
     gathered = gather_sectors(strings, chain)
-    rings = [close_rings(strings, tableau) for tableau in (gathered, mirror(gathered))]
-    # The start, its toll, and in tolls its heat and that at which its modes are first reordered.
+    ring, mirrored_ring = (close_rings(strings, each) for each in (gathered, mirror(gathered)))
     plans = [
-        (gathered, Toll(price), 0.15, 0.6),
-        (mirror(gathered), Toll(2 * price), 0.12, 0.3),
-        (chain if rings[0] is None else rings[0], Toll(1.5 * price), 0.12, 0.15),
-        (gathered if rings[1] is None else rings[1], Toll(price, 1.2), 0.25, 0.2),
-        (blind, Toll(0.7 * price), 0.35, 0.0),
-        (blind, Toll(price), 0.3, 0.0),
-        (blind, Toll(price, 1.5), 0.5, 0.0),
-        (blind, Toll(1.5 * price), 0.25, 0.0),
+        _Plan(gathered, price=1, hot=0.15, reordering_hot=0.6),
+        _Plan(mirror(gathered), price=2, hot=0.12, reordering_hot=0.3),
+        _Plan(chain if ring is None else ring, price=1.5, hot=0.12, reordering_hot=0.15),
+        _Plan(gathered if mirrored_ring is None else mirrored_ring, 1, 0.25, 0.2, power=1.2),
+        _Plan(lightest, price=0.7, hot=0.35),
+        _Plan(lightest, price=1, hot=0.3),
+        _Plan(lightest, price=1, hot=0.5, power=1.5),
+        _Plan(lightest, price=1.5, hot=0.25),
     ]
-    runs = []
-    for number, (tableau, toll, heat, exchange_heat) in enumerate(plans):
-        # Under a low toll the rungs themselves set the scale.
-        scale = max(toll.price, 0.7)
-        heats = scale * heat, scale * exchange_heat
-        runs.append(Run((seed, 0, number), tableau, None, toll, visits, *heats, number % 3 > 0))
-    return runs
+    jobs = []
+    for number, plan in enumerate(plans):
+        scale, swaps = (
+            max(plan.price * price, _RUNG_PRICE),
+            SwapPrice(plan.price * price, plan.power),
+        )
+        settings = Settings(swaps, number % 3 > 0, scale * plan.reordering_hot)
+        jobs.append(Job((seed, 0, number), plan.start, visits, scale * plan.hot, settings))
+    return jobs
 
 
-def later_runs(parents: list[tuple[Placement, Run]], seed: int) -> list[Run]:
-    """Go on from the best placements, each given with the run that found it."""
-    runs = []
-    for number in range(LATER_RUNS):
-        placement, run = parents[number % len(parents)]
-        run = replace(run, seed=(seed, 1, number), tableau=placement.tableau, exchange_heat=0.0)
+def later_jobs(parents: list[tuple[Placement, PlacementJob]], seed: int) -> list[PlacementJob]:
+    """Refine the best placements where they lie, and lay them out anew. Each comes with its job."""
+    jobs = []
+    for number in range(LATER_JOBS):
+        placement, job = parents[number % len(parents)]
+        hot, (swaps, by_blocks, _, _) = job.hot, job.settings
+        settings = Settings(swaps, not by_blocks)
         if number < PARENTS:
-            toll = replace(run.toll, price=1.4 * run.toll.price)
-            runs.append(replace(run, places=placement.places, toll=toll, heat=0.6 * run.heat))
-        else:
-            runs.append(replace(run, places=None, by_blocks=not run.by_blocks))
-    return runs
+            hot, swaps = _REFINING_HOT * hot, replace(swaps, price=_REFINING_PRICE * swaps.price)
+            settings = Settings(swaps, by_blocks, places=placement.places)
+        jobs.append(Job((seed, 1, number), placement.tableau, job.steps, hot, settings))
+    return jobs

@@ -1,12 +1,11 @@
 """A compiled Metropolis walk over Cliffords, numberings and layouts, on an estimate of routed CX.
 
-The estimate is the cost of the trie of rungs (see ``symplectic.ordering``), with a charge for each
-rung whose qubits are not coupled. Qubits are *levels* here: level 0 is the top of the ladders. A
-site is ``4 * level + letter``.
+The estimate is the cost of the trie of rungs (see ``ladders.ordering``), with a charge for each
+set of siblings (see ``traffic``) whose qubits are not coupled. A site is ``4 * level + letter``.
 
-Rungs with the same sites above them and the same lower level form a *family*, which shares its
-swaps. A hash table counts the terms in each. The hash is linear in the letters and is transformed
-along with them, so a move on two levels changes only the rungs between them and one further down.
+A hash table counts the terms in each set. The hash is linear in the letters and is transformed with
+them, so a move on two levels changes only the rungs between them and one further down. A trial
+takes those rungs out of the table, puts them back as a gate would make them, and undoes a refusal.
 """
 
 import math
@@ -25,8 +24,8 @@ from qiskit_rsd.pauli.bits import (
     pack_bits,
     trailing_zeros,
 )
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
-from qiskit_rsd.runtime.random_stream import new_stream, random_below, random_unit
+from qiskit_rsd.runtime.jit import helper, inlined, kernel
+from qiskit_rsd.runtime.random_stream import GOLDEN, new_stream, random_below, random_unit
 from qiskit_rsd.search.placement.gates import IDENTITY, SWAP
 from qiskit_rsd.synthesis.ladders.cost import Letters
 
@@ -34,11 +33,10 @@ from qiskit_rsd.synthesis.ladders.cost import Letters
 MOST_TERMS = 2**16 - 1
 _COUNT = np.uint64(MOST_TERMS)
 _COUNTS = np.uint64(2**32 - 1)
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
-# Costs are in quarters of a CX. A lone rung costs two CX, and a second in its family less.
+# Costs are in quarters of a CX. A lone rung costs two CX, and each sibling less.
 UNIT = 4
-FAMILY_COST = 3
+SIBLINGS_COST = 3
 RUNG_COST = 5
 
 # The share of proposals on neighbours in the numbering, and of the rest two links apart.
@@ -46,14 +44,22 @@ _BY_NUMBERING = 0.3
 _TWO_LINKS = 0.4
 # The share of trials that exchange the two physical qubits.
 _RELOCATING = 0.3
-# Lifting a pair's rungs is half the work of a trial, so several gates share it.
+# Taking a pair's rungs out is half the work of a trial, so several gates share it.
 _TRIALS = 4
 
 _COST, _FILLED = range(2)
+# Every list of gates begins with these two.
+_IDENTITY, _SWAP, _FIRST_GATE = range(3)
+# A term that a move touches: its first site that may change, the level and the hash of the sites
+# above that one, and its pair of letters on the move's levels.
+_TOUCHED = np.dtype(
+    [("term", "u8"), ("index", "u8"), ("upper", "i8"), ("prefix", "u8"), ("pair", "i8")]
+)
+_WRITE = np.dtype([("slot", "u8"), ("old", "u8")])
 _REFUSED = 2**62
 
 
-class Walk(NamedTuple):
+class RoutedWalk(NamedTuple):
     """The state of a walk, and room to work."""
 
     letters: Letters
@@ -68,20 +74,17 @@ class Walk(NamedTuple):
     """By physical qubit, the level or -1."""
     neighbour_starts: Ints
     neighbours: Ints
-    family_costs: NDArray[np.int32]
-    """By that bit and pair of physical qubits, what a family costs beside its rungs."""
+    sibling_costs: NDArray[np.int32]
+    """By that bit and pair of physical qubits, what a set of siblings costs beside its rungs."""
     groups: Words
     """By term, the hash of its group. No site changes its lowest bit."""
     hashes: Words
     """By site; the entry for the identity is the level's own salt."""
     table: Words
     shift: np.uint64
-    log: Words
+    log: np.ndarray
     """The slots written since the last accepted move, with what they held."""
-    lifted: Ints
-    """For each term of a move: its number, first site index, upper level and pair of letters."""
-    prefixes: Words
-    """For each term of a move, the hash of its sites above the move."""
+    touched: np.ndarray
     totals: Ints
     """The cost, and the slots of the table in use."""
     stream: Words
@@ -100,7 +103,7 @@ def start_walk(
     swap_costs: Floats,
     groups: Ints,
     rng: np.random.Generator,
-) -> Walk:
+) -> RoutedWalk:
     """Set a walk up.
 
     Args:
@@ -108,7 +111,7 @@ def start_walk(
         tableau: By level, the letters of rows that ride along and cost nothing.
         places: By level, the physical qubit.
         coupled: Which physical qubits are neighbours.
-        swap_costs: For even and for odd groups, the CX that a family pays between two qubits.
+        swap_costs: For even and for odd groups, the CX that siblings pay between two qubits.
         groups: By term, its group. Groups share no rungs. Their lowest bit picks the swap costs.
         rng: Seeds the walk.
     """
@@ -123,7 +126,7 @@ def start_walk(
     hashes = rng.integers(0, 2**64, (num_levels, 4), dtype=np.uint64) & ~ONE
     hashes[:, 3] = hashes[:, 1] ^ hashes[:, 2]
     table_bits = (8 * (len(rows) + num_levels)).bit_length()
-    walk = Walk(
+    walk = RoutedWalk(
         letters=np.ascontiguousarray(np.hstack([terms, tableau])),
         support=pack_bits(terms != 0),
         sites=sites,
@@ -131,15 +134,14 @@ def start_walk(
         levels=occupants,
         neighbour_starts=np.concatenate(([0], np.cumsum(coupled.sum(axis=1)))),
         neighbours=np.nonzero(coupled)[1].copy(),
-        family_costs=(FAMILY_COST + np.rint(UNIT * swap_costs)).astype(np.int32),
+        sibling_costs=(SIBLINGS_COST + np.rint(UNIT * swap_costs)).astype(np.int32),
         groups=rng.integers(0, 2**64, groups.max() + 1, dtype=np.uint64)[groups] & ~ONE
         | (groups & 1).astype(np.uint64),
         hashes=hashes.ravel(),
         table=np.zeros(2**table_bits, dtype=np.uint64),
         shift=np.uint64(64 - table_bits),
-        log=np.zeros((2 * num_terms * num_levels + 1, 2), dtype=np.uint64),
-        lifted=np.zeros((num_terms, 4), dtype=np.int64),
-        prefixes=np.zeros(num_terms, dtype=np.uint64),
+        log=np.zeros(2 * num_terms * num_levels + 1, dtype=_WRITE),
+        touched=np.zeros(num_terms, dtype=_TOUCHED),
         totals=np.zeros(2, dtype=np.int64),
         stream=new_stream(rng),
     )
@@ -147,11 +149,18 @@ def start_walk(
     return walk
 
 
-@hot_inlined
-def _charge(walk: Walk, prefix: np.uint64, upper: int, site: int, sign: int, logged: int) -> int:
-    """Add a term to the rung from level ``upper`` to ``site``, or take it out; give the change."""
+@inlined
+def _count(
+    walk: RoutedWalk, prefix: np.uint64, upper: int, site: int, sign: int, cost: int, logged: int
+) -> tuple[int, int]:
+    """Add a term to the rung from level ``upper`` to ``site``, or with ``sign`` -1 take it out.
+
+    Give the new cost and the new length of the log. No rung ends on a term's top site.
+    """
+    if upper < 0:
+        return cost, logged
     table = walk.table
-    key = (prefix ^ walk.hashes[np.uint64(site & ~3)]) * _MIX
+    key = (prefix ^ walk.hashes[np.uint64(site & ~3)]) * GOLDEN
     slot, tag = key >> walk.shift, (key << np.uint64(24) | _COUNTS) ^ _COUNTS | (_COUNTS + ONE)
     while table[slot] != ZERO and table[slot] & ~_COUNTS != tag:
         slot = (slot + ONE) & np.uint64(len(table) - 1)
@@ -159,18 +168,18 @@ def _charge(walk: Walk, prefix: np.uint64, upper: int, site: int, sign: int, log
     offset = np.uint64(8 * (site & 2))
     new = (old | tag) + (np.uint64(sign) << offset)
     table[slot] = new
-    walk.log[np.uint64(logged), 0], walk.log[np.uint64(logged), 1] = slot, old
+    write = walk.log[np.uint64(logged)]
+    write.slot, write.old = slot, old
     fewer = old if sign > 0 else new
     here, there = walk.places[np.uint64(upper)], walk.places[np.uint64(site >> 2)]
-    family = walk.family_costs[prefix & ONE, np.uint64(here), np.uint64(there)]
-    return sign * (
-        RUNG_COST * (fewer >> offset & _COUNT == ZERO) + family * (fewer & _COUNTS == ZERO)
-    )
+    siblings = walk.sibling_costs[prefix & ONE, np.uint64(here), np.uint64(there)]
+    change = RUNG_COST * (fewer >> offset & _COUNT == ZERO) + siblings * (fewer & _COUNTS == ZERO)
+    return cost + sign * change, logged + 1
 
 
-@hot_kernel
-def _recount(walk: Walk) -> None:
-    """Fill the table afresh, which drops the families that have emptied."""
+@kernel
+def _recount(walk: RoutedWalk) -> None:
+    """Fill the table afresh, which drops the sets that have emptied."""
     for slot in range(len(walk.table)):
         walk.table[slot] = ZERO
     cost, end = 0, 4 * len(walk.places)
@@ -179,8 +188,7 @@ def _recount(walk: Walk) -> None:
         for site in walk.sites[term]:
             if site == end:
                 break
-            if upper >= 0:
-                cost += _charge(walk, prefix, upper, site, 1, 0)
+            cost = _count(walk, prefix, upper, site, 1, cost, 0)[0]
             prefix ^= walk.hashes[site]
             upper = site >> 2
     filled = 0
@@ -189,14 +197,14 @@ def _recount(walk: Walk) -> None:
     walk.totals[_COST], walk.totals[_FILLED] = cost, filled
 
 
-@hot_inlined
-def _undo(walk: Walk, first: int, last: int) -> None:
+@inlined
+def _undo(walk: RoutedWalk, first: int, last: int) -> None:
     for entry in range(last - 1, first - 1, -1):
-        walk.table[walk.log[np.uint64(entry), 0]] = walk.log[np.uint64(entry), 1]
+        walk.table[walk.log[np.uint64(entry)].slot] = walk.log[np.uint64(entry)].old
 
 
-@hot_inlined
-def _lift(walk: Walk, a: int, b: int) -> tuple[int, int, int]:
+@inlined
+def _take_out(walk: RoutedWalk, a: int, b: int) -> tuple[int, int, int]:
     """Take out the rungs that a move on levels ``a <= b`` could change.
 
     Give the number of terms, the change in cost, and the length of the log.
@@ -215,14 +223,12 @@ def _lift(walk: Walk, a: int, b: int) -> tuple[int, int, int]:
                 upper = site >> 2
                 index += ONE
                 site = walk.sites[term, index]
-            walk.lifted[count, 0], walk.lifted[count, 1], walk.lifted[count, 2] = term, index, upper
-            walk.lifted[count, 3] = 4 * walk.letters[a, term] + walk.letters[b, term]
-            walk.prefixes[count] = prefix
+            touched = walk.touched[count]
+            touched.term, touched.index, touched.upper, touched.prefix = term, index, upper, prefix
+            touched.pair = 4 * walk.letters[a, term] + walk.letters[b, term]
             count += 1
             while site < end and upper <= b:
-                if upper >= 0:
-                    change += _charge(walk, prefix, upper, site, -1, logged)
-                    logged += 1
+                change, logged = _count(walk, prefix, upper, site, -1, change, logged)
                 prefix ^= walk.hashes[np.uint64(site)]
                 upper = site >> 2
                 index += ONE
@@ -230,57 +236,49 @@ def _lift(walk: Walk, a: int, b: int) -> tuple[int, int, int]:
     return count, change, logged
 
 
-@hot_inlined
-def _lower(
-    walk: Walk, a: int, b: int, gate: Letters, count: int, logged: int, limit: float
+@inlined
+def _put_back(
+    walk: RoutedWalk, a: int, b: int, gate: Letters, count: int, logged: int, limit: float
 ) -> tuple[int, int]:
-    """Put the lifted rungs back with ``gate`` applied, until they cost more than ``limit``."""
+    """Put the rungs back with ``gate`` applied, until they cost more than ``limit``."""
     change, end = 0, 4 * len(walk.places)
     # Probing needs an empty slot to stop at.
     most = logged + len(walk.table) - walk.totals[_FILLED] - end
     for entry in range(count):
         if change > limit or logged >= most:
             return _REFUSED, logged
-        term, index = np.uint64(walk.lifted[entry, 0]), np.uint64(walk.lifted[entry, 1])
-        upper, pair = walk.lifted[entry, 2], walk.lifted[entry, 3]
-        prefix = walk.prefixes[entry]
-        image: Any = np.int64(gate[np.uint64(pair)])
-        index += np.uint64(pair > 3)
+        touched = walk.touched[entry]
+        term, index, upper, prefix = touched.term, touched.index, touched.upper, touched.prefix
+        image: Any = np.int64(gate[np.uint64(touched.pair)])
+        # The new site on a, the old ones between, the new one on b, and the next one below.
+        index += np.uint64(touched.pair > 3)
         if image > 3:
             site = 4 * a + (image >> 2)
-            if upper >= 0:
-                change += _charge(walk, prefix, upper, site, 1, logged)
-                logged += 1
+            change, logged = _count(walk, prefix, upper, site, 1, change, logged)
             prefix, upper = prefix ^ walk.hashes[np.uint64(site)], a
         while walk.sites[term, index] < 4 * b:
             site = walk.sites[term, index]
-            if upper >= 0:
-                change += _charge(walk, prefix, upper, site, 1, logged)
-                logged += 1
-            prefix, upper = prefix ^ walk.hashes[np.uint64(site)], site >> 2
-            index += ONE
-        index += np.uint64(pair & 3 > 0)
+            change, logged = _count(walk, prefix, upper, site, 1, change, logged)
+            prefix, upper, index = prefix ^ walk.hashes[np.uint64(site)], site >> 2, index + ONE
+        index += np.uint64(touched.pair & 3 > 0)
         if image & 3:
             site = 4 * b + (image & 3)
-            if upper >= 0:
-                change += _charge(walk, prefix, upper, site, 1, logged)
-                logged += 1
+            change, logged = _count(walk, prefix, upper, site, 1, change, logged)
             prefix, upper = prefix ^ walk.hashes[np.uint64(site)], b
         if walk.sites[term, index] < end:
-            change += _charge(walk, prefix, upper, walk.sites[term, index], 1, logged)
-            logged += 1
+            change, logged = _count(walk, prefix, upper, walk.sites[term, index], 1, change, logged)
     return change, logged
 
 
-@hot_kernel
-def _commit(walk: Walk, a: int, b: int, gate: Letters, count: int) -> None:
-    """Write ``gate`` into the tableau and the lifted terms."""
+@helper
+def _commit(walk: RoutedWalk, a: int, b: int, gate: Letters, count: int) -> None:
+    """Write ``gate`` into the tableau and the touched terms."""
     letters, end = walk.letters, 4 * len(walk.places)
     for row in range(len(walk.sites), letters.shape[1]):
         image = gate[4 * letters[a, row] + letters[b, row]]
         letters[a, row], letters[b, row] = image >> 2, image & 3
     for entry in range(count):
-        term, pair = walk.lifted[entry, 0], walk.lifted[entry, 3]
+        term, pair = np.int64(walk.touched[entry].term), walk.touched[entry].pair
         image = gate[pair]
         for side in range(2):
             level = b if side else a
@@ -288,7 +286,7 @@ def _commit(walk: Walk, a: int, b: int, gate: Letters, count: int) -> None:
             if old == new:
                 continue
             letters[level, term] = new
-            row, index = walk.sites[term], walk.lifted[entry, 1]
+            row, index = walk.sites[term], np.int64(walk.touched[entry].index)
             while row[index] < 4 * level:
                 index += 1
             if old and new:
@@ -306,23 +304,23 @@ def _commit(walk: Walk, a: int, b: int, gate: Letters, count: int) -> None:
                     index += 1
 
 
-@hot_inlined
-def _place(walk: Walk, a: int, b: int, place_a: int, place_b: int) -> None:
+@inlined
+def _place(walk: RoutedWalk, a: int, b: int, place_a: int, place_b: int) -> None:
     walk.levels[walk.places[a]] = walk.levels[walk.places[b]] = -1
     walk.places[a], walk.places[b] = place_a, place_b
     walk.levels[place_a], walk.levels[place_b] = a, b
 
 
-@hot_inlined
-def _near(walk: Walk, place: int) -> int:
+@inlined
+def _near(walk: RoutedWalk, place: int) -> int:
     start = walk.neighbour_starts[place]
     return walk.neighbours[
         start + random_below(walk.stream, walk.neighbour_starts[place + 1] - start)
     ]
 
 
-@hot_inlined
-def _propose(walk: Walk, along_chain: bool) -> tuple[int, int, int]:
+@inlined
+def _propose(walk: RoutedWalk, along_chain: bool) -> tuple[int, int, int]:
     """Draw two levels, and a free qubit to which the first moves or else -1."""
     first = random_below(walk.stream, len(walk.places))
     following = first + 1 if first + 1 < len(walk.places) else first - 1
@@ -337,7 +335,7 @@ def _propose(walk: Walk, along_chain: bool) -> tuple[int, int, int]:
     return first, following if second == first else second, -1
 
 
-@hot_kernel
+@helper
 def _rehash(hashes: Words, a: int, b: int, gate: Letters, old: tuple[np.uint64, ...]) -> None:
     """Make each pair's image hash as the pair did, given the ``old`` hash of each of its bits."""
     for pair in range(1, 16):
@@ -349,9 +347,9 @@ def _rehash(hashes: Words, a: int, b: int, gate: Letters, old: tuple[np.uint64, 
             hashes[4 * b + image if image < 4 else 4 * a + (image >> 2)] = total
 
 
-@hot_kernel
+@kernel
 def _advance(
-    walk: Walk, gates: Letters, along_chain: bool, temperature: float, visits: int
+    walk: RoutedWalk, gates: Letters, along_chain: bool, temperature: float, visits: int
 ) -> None:
     stream, hashes, totals = walk.stream, walk.hashes, walk.totals
     while visits > 0:
@@ -359,48 +357,50 @@ def _advance(
         a, b = min(first, second), max(first, second)
         place_a, place_b = walk.places[a], walk.places[b]
         old = hashes[4 * b + 1], hashes[4 * b + 2], hashes[4 * a + 1], hashes[4 * a + 2]
-        count, saving, lifted = _lift(walk, a, b)
-        visits -= lifted + count + 10
+        count, saving, taken_out = _take_out(walk, a, b)
+        visits -= taken_out + count + 10
 
-        for _ in range(1 if vacancy >= 0 else min(_TRIALS, len(gates) - 2)):
-            choice = 2 + random_below(stream, len(gates) - 2)
+        for _ in range(1 if vacancy >= 0 else min(_TRIALS, len(gates) - _FIRST_GATE)):
+            choice = _FIRST_GATE + random_below(stream, len(gates) - _FIRST_GATE)
             new_a, new_b = place_a, place_b
             if vacancy >= 0:
-                choice = 0
+                choice = _IDENTITY
                 new_a, new_b = (vacancy, place_b) if first == a else (place_a, vacancy)
             elif not along_chain and random_unit(stream) < _RELOCATING:
                 # With the identity this changes the layout alone, with the swap the numbering.
                 new_a, new_b = place_b, place_a
                 if random_below(stream, 4):
-                    choice = random_below(stream, 2)
+                    choice = _SWAP if random_below(stream, 2) else _IDENTITY
             _rehash(hashes, a, b, gates[choice], old)
             _place(walk, a, b, new_a, new_b)
             limit = -saving - UNIT * temperature * math.log(random_unit(stream))
-            change, logged = _lower(walk, a, b, gates[choice], count, lifted, limit)
-            visits -= logged - lifted + 10
+            change, logged = _put_back(walk, a, b, gates[choice], count, taken_out, limit)
+            visits -= logged - taken_out + 10
             if change <= limit:
                 _commit(walk, a, b, gates[choice], count)
                 visits -= count + len(walk.places) // 4
                 totals[_COST] += saving + change
-                for entry in range(lifted, logged):
-                    totals[_FILLED] += walk.log[entry, 1] == ZERO
+                for entry in range(taken_out, logged):
+                    totals[_FILLED] += walk.log[entry].old == ZERO
                 if totals[_FILLED] > len(walk.table) // 3:
                     _recount(walk)
                     visits -= len(walk.table) // 8
                 break
-            _undo(walk, lifted, logged)
+            _undo(walk, taken_out, logged)
         else:
-            _undo(walk, 0, lifted)
+            _undo(walk, 0, taken_out)
             _place(walk, a, b, place_a, place_b)
-            _rehash(hashes, a, b, gates[0], old)
+            _rehash(hashes, a, b, gates[_IDENTITY], old)
 
 
-def advance(walk: Walk, gates: Letters, along_chain: bool, temperature: float, visits: int) -> None:
+def advance(
+    walk: RoutedWalk, gates: Letters, along_chain: bool, temperature: float, visits: int
+) -> None:
     """Walk on for about ``visits`` visits to a site.
 
     Args:
         walk: The state, which is changed.
-        gates: The tables to draw from, as in ``device.gates``.
+        gates: The tables to draw from, as in ``gates``.
         along_chain: Apply gates to neighbours in the numbering only, and keep the layout.
         temperature: In CX.
         visits: The work to do.

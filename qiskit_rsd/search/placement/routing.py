@@ -1,11 +1,14 @@
 """The routed CX of a placement, measured by transpiling it."""
 
+from typing import Any
+
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
+from qiskit_rsd.device.counting import default_pipeline, two_qubit_count
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.pauli.columns import to_clifford
@@ -21,7 +24,7 @@ _STRETCHES = 16
 _DEAD_GATE = 1e6
 
 
-class Finalist:
+class RoutedStep:
     """One Trotter step of a placement, ready to be routed.
 
     Args:
@@ -58,7 +61,7 @@ class Finalist:
         """Route the step once more, with the next transpiler seed."""
         graph = self._graph
         circuit = self._transpile(graph.links, self.placement.places.tolist())
-        count = circuit.count_ops().get("cx", 0)
+        count: float = two_qubit_count(circuit)
         if graph.dead.any():
             dead = {frozenset(circuit.qubits[q] for q in link) for link in graph.links[graph.dead]}
             count += _DEAD_GATE * sum(frozenset(gate.qubits) in dead for gate in circuit.data)
@@ -77,14 +80,8 @@ class Finalist:
         angles = 0.1 + np.arange(len(self._x)) * 0.618034 % 0.5
         step = QuantumCircuit(self._x.shape[1])
         step.append(PauliEvolutionGate(to_operator(self._x, self._z, angles)), step.qubits)
-        device = {}
+        device: dict[str, Any] = {}
         if self._graph.distances.max() > 1 or self._graph.dead.any():
             both_ways = np.vstack([links, links[:, ::-1]]).tolist()
             device = {"coupling_map": CouplingMap(both_ways), "initial_layout": layout}
-        return transpile(
-            step.decompose(),
-            basis_gates=["cx", "rz", "sx", "x"],
-            optimization_level=2,
-            seed_transpiler=len(self._counts),
-            **device,
-        )
+        return default_pipeline(len(self._counts), **device).run(step.decompose())

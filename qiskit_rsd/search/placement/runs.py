@@ -1,21 +1,24 @@
 """One annealing run on the routed cost, as a job for a worker."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.device.embedding import by_attachment, by_sweep, embed, level_letters, traffic
+from qiskit_rsd.device.embedding import by_attachment, by_sweep, embed
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import product
 from qiskit_rsd.pauli.moves import X
 from qiskit_rsd.runtime.runner import Monitor
+from qiskit_rsd.search.annealing.schedule import Job, cool
 from qiskit_rsd.search.placement.gates import all_gates, exchange_gates
 from qiskit_rsd.search.placement.routed_walk import advance, start_walk
+from qiskit_rsd.search.placement.traffic import level_letters, traffic
 from qiskit_rsd.synthesis.ladders.cost import Letters
 
 _STAGES = 40
-# A kernel cannot be interrupted, so each call gets some tens of milliseconds of work.
+_COOLING = 0.1
 _VISITS_PER_CALL = 5_000_000
 # What a route that may cross a dead link counts for, in extra links.
 _DEAD_DETOUR = 10
@@ -24,7 +27,7 @@ _LATE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class PlacementProblem:
     """What all runs share."""
 
     strings: Bits
@@ -35,17 +38,17 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Toll:
+class SwapPrice:
     """The CX charged for a rung that skips ``k`` qubits: ``price * k ** power``.
 
-    The true figure depends on what the router does next, so runs differ in their tolls.
+    The true figure depends on what the router does next, so runs differ in their prices.
     """
 
     price: float
     power: float = 1.0
 
     def swap_costs(self, graph: DeviceGraph) -> Floats:
-        """Tabulate the toll between every two working qubits."""
+        """Tabulate the price between every two working qubits."""
         skipped = np.maximum(graph.distances - 1, 0) + _DEAD_DETOUR * graph.exposed
         return self.price * skipped**self.power
 
@@ -60,21 +63,19 @@ class Placement:
     """For each logical qubit, its qubit in the ``DeviceGraph``."""
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """A start and a schedule. A heat is a first temperature, in CX times terms per qubit."""
+class Settings(NamedTuple):
+    """How a run anneals. Temperatures are in CX times terms per qubit, and steps are visits."""
 
-    seed: tuple[int, ...]
-    tableau: Bits
-    places: Ints | None
-    """None lays the start out anew."""
-    toll: Toll
-    visits: int
-    heat: float
-    exchange_heat: float = 0.0
-    """If not zero, the start is in Jordan-Wigner form, and its modes are reordered first."""
-    by_blocks: bool = False
+    swap_price: SwapPrice
+    by_blocks: bool
     """Whether rungs are shared within blocks only. The truth lies between this and all."""
+    reordering_hot: float = 0.0
+    """If not zero, the start is in Jordan-Wigner form, and its modes are reordered first."""
+    places: Ints | None = None
+    """None lays the start out anew."""
+
+
+PlacementJob = Job[Bits, Settings]
 
 
 def _late_terms(letters: Letters) -> Bits:
@@ -91,36 +92,30 @@ def _lay_out(weights: Floats, swap_costs: Floats, rng: np.random.Generator) -> I
     return min(layouts, key=lambda places: (weights * swap_costs[np.ix_(places, places)]).sum())
 
 
-def anneal(task: Task, run: Run, monitor: Monitor) -> list[Placement]:
+def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> list[Placement]:
     """Give the placement that each phase of the run ends in."""
-    rng = np.random.default_rng(run.seed)
-    terms = level_letters(product(task.strings, run.tableau))
-    swap_costs = run.toll.swap_costs(task.graph)
+    rng, settings = np.random.default_rng(job.seed), job.settings
+    terms = level_letters(product(problem.strings, job.start))
+    swap_costs = settings.swap_price.swap_costs(problem.graph)
     # Only gates that keep the vacuum keep a term diagonal.
-    late = _late_terms(terms) & task.preserve_vacuum
-    if run.places is None:
+    late = _late_terms(terms) & problem.preserve_vacuum
+    if settings.places is None:
         weights = traffic(terms[:, ~late]) + _LATE_SHARE * traffic(terms[:, late])
         places = _lay_out(weights, swap_costs, rng)
     else:
-        places = run.places[::-1]
-    by_group = np.stack([swap_costs, _LATE_SHARE * swap_costs])
-    coupled = task.graph.distances == 1
-    groups = late + 2 * task.blocks * run.by_blocks
-    walk = start_walk(terms, level_letters(run.tableau), places, coupled, by_group, groups, rng)
+        places = settings.places[::-1]
+    costs, coupled = np.stack([swap_costs, _LATE_SHARE * swap_costs]), problem.graph.distances == 1
+    groups = late + 2 * problem.blocks * settings.by_blocks
+    walk = start_walk(terms, level_letters(job.start), places, coupled, costs, groups, rng)
 
-    phases = [(all_gates(task.preserve_vacuum), run.heat, False)]
-    if run.exchange_heat:
-        phases.insert(0, (exchange_gates(task.preserve_vacuum), run.exchange_heat, True))
-    visits = run.visits // len(phases)
+    phases = [(all_gates(problem.preserve_vacuum), job.hot, False)]
+    if settings.reordering_hot:
+        phases.insert(0, (exchange_gates(problem.preserve_vacuum), settings.reordering_hot, True))
+    visits, unit, found = job.steps // len(phases), len(problem.strings) / len(places), []
     calls = max(_STAGES, visits // _VISITS_PER_CALL)
-    unit = len(task.strings) / len(places)
-    found = []
-    for gates, heat, along_chain in phases:
-        for cooling in np.geomspace(1, 0.1, calls):
-            if monitor.stopped:
-                break
-            advance(walk, gates, along_chain, unit * heat * cooling, visits // calls)
-            monitor.done += 1 / (calls * len(phases))
+    for gates, hot, along_chain in phases:
+        for temperature in cool(hot, _COOLING * hot, calls, monitor, share=1 / len(phases)):
+            advance(walk, gates, along_chain, unit * temperature, visits // calls)
         rows = walk.letters[::-1, terms.shape[1] :].T
         found.append(Placement(np.hstack([rows & 1 > 0, rows > 1]), walk.places[::-1].copy()))
     return found

@@ -2,15 +2,16 @@
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Clifford, PauliList, SparsePauliOp
+from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_ag, synth_clifford_bm, synth_clifford_greedy
 
 from qiskit_rsd.pauli.bits import Ints
-from qiskit_rsd.pauli.columns import keeps_vacuum, split
-from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.pauli.columns import keeps_vacuum, renumber, split
+from qiskit_rsd.pauli.conjugation import conjugate_strings
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
 from qiskit_rsd.synthesis.gate_list import (
+    SWAP,
     absorb_swaps,
     from_circuit,
     inverted,
@@ -42,7 +43,7 @@ def synthesize(clifford: Clifford) -> QuantumCircuit:
     if size == 0:
         return QuantumCircuit()
     candidates = [
-        inverted(realize(clifford.x, clifford.z, clifford.phase, moves))
+        inverted(absorb_swaps(realize(clifford.symplectic_matrix, clifford.phase, moves), size))
         for moves in reducing_moves(clifford.symplectic_matrix, _attempts(size))
     ]
     rivals = _qiskit_circuits(clifford)
@@ -63,19 +64,21 @@ def synthesize(clifford: Clifford) -> QuantumCircuit:
     return circuit
 
 
-def synthesize_up_to_order(clifford: Clifford) -> QuantumCircuit:
-    """Build a circuit that equals ``clifford`` up to a permutation of the qubits after it.
+def synthesize_up_to_order(clifford: Clifford) -> tuple[Ints, Clifford]:
+    """Give gates for ``clifford`` followed by some permutation of the qubits, and that product.
 
-    That changes the weight of no Pauli, so a caller who conjugates by the circuit itself gets the
-    same weights and pays for no swap.
+    It changes the weight of no Pauli, and saves the swaps.
     """
     size = clifford.num_qubits
     inverse = np.roll(clifford.symplectic_matrix.T, size, axis=(0, 1))
     moves = min(reducing_moves(inverse, _attempts(size)), key=len)
-    x, z = split(inverse)
     # The Clifford takes each unsigned row to plus or minus a generator, which gives the row's sign.
-    negative = conjugate(SparsePauliOp(PauliList.from_symplectic(z, x)), clifford).coeffs.real < 0
-    return to_circuit(realize(x, z, negative, moves, permute=False), size)
+    gates = realize(inverse, conjugate_strings(*split(inverse), clifford)[2], moves)
+    is_swap, order = gates[:, 0] == SWAP, np.arange(size)
+    for _, a, b in gates[is_swap][::-1]:
+        order[[a, b]] = order[[b, a]]
+    tableau = np.column_stack([renumber(clifford.symplectic_matrix, order), clifford.phase])
+    return gates[~is_swap], Clifford(tableau, validate=False)
 
 
 def _attempts(num_qubits: int) -> int:

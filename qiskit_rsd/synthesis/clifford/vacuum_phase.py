@@ -9,9 +9,11 @@ import math
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, popcount, trailing_zeros
-from qiskit_rsd.runtime.jit import inlined, kernel
-from qiskit_rsd.synthesis.gate_list import CX, SDG, H, S, X, Y, Z, without_swaps
+from qiskit_rsd.pauli.bits import Ints, Words, bit_mask, pack_bits, popcount, trailing_zeros
+from qiskit_rsd.pauli.conjugation import PackedStrings, multiply_onto, pack_strings
+from qiskit_rsd.pauli.moves import anticommuting
+from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.synthesis.gate_list import CX, H, S, Y, Z, without_swaps
 
 
 def vacuum_phase(gates: Ints, num_qubits: int) -> float:
@@ -19,101 +21,84 @@ def vacuum_phase(gates: Ints, num_qubits: int) -> float:
 
     Rotations are skipped, as if their angles were zero.
     """
-    gates = without_swaps(gates)
-    return math.pi / 4 * (_eighths(gates[gates[:, 0] <= CX], num_qubits) % 8)
+    gates, none = without_swaps(gates), np.zeros((num_qubits, num_qubits), dtype=bool)
+    stabilizers = pack_strings(none, np.eye(num_qubits, dtype=bool), none[0])
+    pivots, state = np.full(num_qubits, -1), pack_bits(none[0])
+    return math.pi / 4 * (_eighths(gates[gates[:, 0] <= CX], stabilizers, pivots, state) % 8)
 
 
-@inlined
-def _bit(qubit: int) -> np.uint64:
-    return ONE << np.uint64(qubit & 63)
-
-
-@kernel
-def _restore_echelon(x: Words, z: Words, power: Ints, pivot_of: Ints) -> None:
+@helper
+def _restore_echelon(stabilizers: PackedStrings, pivots: Ints) -> None:
     """Give a pivot to each stabilizer that has X bits and lacks one."""
-    size, words = x.shape
-    for row in range(size):
-        if pivot_of[row] >= 0:
-            continue
-        for word in range(words):
-            if x[row, word] != ZERO:
-                pivot_of[row] = 64 * word + trailing_zeros(x[row, word])
-                break
-        pivot = pivot_of[row]
-        if pivot < 0:
-            continue
-        for other in range(size):
-            if other != row and x[other, pivot >> 6] & _bit(pivot):
-                power[other] += power[row]
-                for word in range(words):
-                    power[other] += 2 * popcount(z[other, word] & x[row, word])
-                    x[other, word] ^= x[row, word]
-                    z[other, word] ^= z[row, word]
-                power[other] &= 3
+    rows, turns = stabilizers
+    for row in range(len(rows)):
+        for word in range(rows.shape[1] // 2):
+            if pivots[row] < 0 and rows[row, word]:
+                pivots[row] = 64 * word + trailing_zeros(rows[row, word])
+                for other in range(len(rows)):
+                    if other != row and rows[other, word] & bit_mask(pivots[row]):
+                        gained = multiply_onto(rows, other, stabilizers, row)
+                        turns[other] = (turns[other] + gained) & 3
+
+
+@helper
+def _ratio(stabilizers: PackedStrings, pivots: Ints, state: Words, qubit: int) -> int:
+    """Give ``k`` if flipping a qubit multiplies the amplitude by ``i^k``, or -1 if by zero."""
+    for row in range(len(pivots)):
+        if pivots[row] == qubit:
+            flips = signs = 0
+            for word in range(len(state)):
+                flips += popcount(stabilizers.rows[row, word])
+                signs += popcount(stabilizers.rows[row, len(state) + word] & state[word])
+            if flips == 1:
+                return (stabilizers.turns[row] + 2 * signs) & 3
+    return -1
+
+
+@helper
+def _conjugate(stabilizers: PackedStrings, kind: int, qubit: int, target: int) -> None:
+    rows, turns = stabilizers
+    half, word, mask = rows.shape[1] // 2, qubit >> 6, bit_mask(qubit)
+    for row in range(len(rows)):
+        x, z = rows[row, word] & mask > 0, rows[row, half + word] & mask > 0
+        if kind == H:
+            turns[row] += 2 * (x & z)
+            rows[row, word] ^= mask * (x ^ z)
+            rows[row, half + word] ^= mask * (x ^ z)
+        elif kind == CX:
+            rows[row, target >> 6] ^= bit_mask(target) * x
+            rows[row, half + word] ^= mask * (
+                rows[row, half + (target >> 6)] & bit_mask(target) > 0
+            )
+        elif kind >= S:
+            rows[row, half + word] ^= mask * x
+            turns[row] += x * (1 if kind == S else 3)
+        else:
+            turns[row] += 2 * anticommuting(x, z, kind)
 
 
 @kernel
-def _eighths(gates: Ints, size: int) -> int:
+def _eighths(gates: Ints, stabilizers: PackedStrings, pivots: Ints, state: Words) -> int:
     """Give the phase of the followed basis state at the end, in eighths of a turn."""
-    words = (size + 63) // 64
-    x = np.zeros((size, words), dtype=np.uint64)
-    z = np.zeros((size, words), dtype=np.uint64)
-    state = np.zeros(words, dtype=np.uint64)
-    power = np.zeros(size, dtype=np.int64)
-    pivot_of = np.zeros(size, dtype=np.int64) - 1
-    for row in range(size):
-        z[row, row >> 6] = _bit(row)
     phase = 0
     for index in range(len(gates)):
         kind, qubit, target = gates[index, 0], gates[index, 1], gates[index, 2]
-        word, mask = qubit >> 6, _bit(qubit)
-        bit = int(state[word] & mask != ZERO)
+        word, mask = qubit >> 6, bit_mask(qubit)
+        bit = state[word] & mask > 0
         if kind == H:
-            ratio = -1  # The amplitude with this bit flipped is i^ratio of ours, or else zero.
-            for row in range(size):
-                if pivot_of[row] == qubit:
-                    flips, signs = 0, 0
-                    for part in range(words):
-                        flips += popcount(x[row, part])
-                        signs += popcount(z[row, part] & state[part])
-                    if flips == 1:
-                        ratio = (power[row] + 2 * signs) & 3
-            state[word] &= ~mask
-            if ratio == 2:
-                state[word] |= mask
-                phase += 4 * bit
-            elif ratio > 0:
-                phase += 2 - ratio
+            ratio = _ratio(stabilizers, pivots, state, qubit)
+            state[word] = state[word] | mask if ratio == 2 else state[word] & ~mask
+            phase += 4 * bit if ratio == 2 else (2 - ratio) * (ratio > 0)
         elif kind == CX:
-            if bit:
-                state[target >> 6] ^= _bit(target)
-        elif kind in (S, SDG):
+            state[target >> 6] ^= bit_mask(target) * bit
+        elif kind >= S:
             phase += bit * (2 if kind == S else 6)
         else:
-            phase += (4 * bit if kind & Z else 0) + (2 if kind == Y else 0)
-            if kind & X:
-                state[word] ^= mask
-
-        for row in range(size):
-            has_x, has_z = x[row, word] & mask != ZERO, z[row, word] & mask != ZERO
-            if kind == H:
-                power[row] += 2 * int(has_x and has_z)
-                if has_x != has_z:
-                    x[row, word] ^= mask
-                    z[row, word] ^= mask
-            elif kind == CX:
-                if has_x:
-                    x[row, target >> 6] ^= _bit(target)
-                if z[row, target >> 6] & _bit(target):
-                    z[row, word] ^= mask
-            elif kind in (S, SDG):
-                if has_x:
-                    z[row, word] ^= mask
-                    power[row] += 1 if kind == S else 3
-            else:
-                power[row] += 2 * int((has_x and kind & Z != 0) != (has_z and kind & X != 0))
-            if pivot_of[row] == target and kind in (H, CX):
-                pivot_of[row] = -1
-        if kind in (H, CX):
-            _restore_echelon(x, z, power, pivot_of)
+            phase += 4 * bit * (kind >= Z) + 2 * (kind == Y)
+            state[word] ^= mask * (kind != Z)
+        _conjugate(stabilizers, kind, qubit, target)
+        if kind == H or kind == CX:  # noqa: SIM109
+            for row in range(len(pivots)):
+                pivots[row] = -1 if pivots[row] == target else pivots[row]
+            _restore_echelon(stabilizers, pivots)
     return phase

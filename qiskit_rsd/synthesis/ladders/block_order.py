@@ -18,7 +18,7 @@ from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
 from qiskit_rsd.pauli.columns import renumber, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, take_terms
 from qiskit_rsd.pauli.conservation import label_rows
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import helper, kernel
 from qiskit_rsd.synthesis.ladders.cost import cancelled_cx, ladder_cx, letters_of, sparse_rows
 from qiskit_rsd.synthesis.ladders.ordering import order_terms
 from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
@@ -29,8 +29,7 @@ _TOLERANCE = 1e-10
 _MOST_TRIAL_LETTERS = 10_000_000
 _MOST_INTERLEAVED = 64
 
-# Numba would compile a callee anew for each literal integer.
-_NONE, _HALF_BLOCK, _HALF_NEST, _ALL = np.arange(-1, 3)
+_HALF_BLOCK, _HALF_NEST, _ALL = range(3)
 
 
 class Nesting(NamedTuple):
@@ -116,7 +115,7 @@ class _Tour(NamedTuple):
     order: Ints
 
 
-@hot_inlined
+@helper
 def _visit(tour: _Tour, term: int, count: int) -> int:
     """Put a term in place ``count`` of the order, and give the next place."""
     tour.order[count], tour.visited[term] = term, True
@@ -129,7 +128,7 @@ def _visit(tour: _Tour, term: int, count: int) -> int:
     return count + 1
 
 
-@hot_kernel
+@helper
 def _best_neighbour(tour: _Tour, level: int, term: int, rival: int) -> int:
     """Give the neighbour in a list whose ladder cancels most, and more than ``rival``'s, or -1."""
     starts, sites = tour.starts, tour.sites
@@ -143,20 +142,20 @@ def _best_neighbour(tour: _Tour, level: int, term: int, rival: int) -> int:
     return -1 if best == rival else best
 
 
-@hot_inlined
+@helper
 def _commutes_with_owed(tour: _Tour, term: int, num_owed: int) -> bool:
-    for owed in tour.owed[:num_owed]:
-        clashes, at, end = 0, tour.starts[owed], tour.starts[owed + 1]
-        for site in tour.sites[tour.starts[term] : tour.starts[term + 1]]:
-            while at < end and tour.sites[at] >> 2 > site >> 2:
-                at += 1
-            clashes += at < end and 0 < tour.sites[at] ^ site < 4
+    starts, sites = tour.starts, tour.sites
+    for index in range(num_owed):
+        clashes, owed = 0, tour.owed[index]
+        for ours in range(starts[term], starts[term + 1]):
+            for theirs in range(starts[owed], starts[owed + 1]):
+                clashes += 0 < sites[ours] ^ sites[theirs] < 4
         if clashes & 1:
             return False
     return True
 
 
-@hot_kernel
+@kernel
 def _make_tour(tour: _Tour) -> None:
     """Go greedily from term to term. Each round visits one block, one nest or one interleaving."""
     twins, owed = tour.twins, tour.owed
@@ -168,7 +167,7 @@ def _make_tour(tour: _Tour) -> None:
             if twins[last] >= 0:
                 owed[num_owed] = twins[last]
                 num_owed += 1
-            term = _best_neighbour(tour, _HALF_BLOCK, last, _NONE)
+            term = _best_neighbour(tour, _HALF_BLOCK, last, -1)
             if term < 0 and num_owed and not interleaved:
                 term = _best_neighbour(tour, _HALF_NEST, last, twins[last])
                 nested |= term >= 0

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined, kernel
 
 Letters = NDArray[np.uint8]
 
@@ -62,7 +62,7 @@ def ladder_cx(x: Bits, z: Bits) -> int:
     return int(_count_cx(*sparse_rows(x, z), np.full(x.shape[1], -1)))
 
 
-@hot_inlined
+@inlined
 def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs: int) -> int:
     """Count the CX that vanish among the top rungs, where one ladder ends and the next begins."""
     start, stop = starts[term], starts[term + 1]
@@ -86,7 +86,7 @@ def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs
     return total
 
 
-@hot_kernel
+@kernel
 def _count_cx(starts: Ints, sites: Ints, latest: Ints) -> int:
     # Terms on other qubits do not stand between two ladders, so follow each qubit's last term.
     total = 0

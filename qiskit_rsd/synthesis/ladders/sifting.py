@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.pauli.bits import ONE, Ints, Words
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
-from qiskit_rsd.runtime.random_stream import random_below, random_unit
+from qiskit_rsd.runtime.jit import helper, inlined, kernel
+from qiskit_rsd.runtime.random_stream import GOLDEN, random_below, random_unit
 from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters
 
 # From its lowest bit, a hash holds the number of sites, a hash of their qubits, and one of letters.
 _DEPTH = np.uint64(2**16 - 1)
 _QUBITS = np.uint64(2**36 - 1)
-_MIX = np.uint64(0x9E3779B97F4A7C15)
 
 # Work is counted in visits to a site, so that the result does not depend on the machine.
 _VISITS_PER_SITE = 4000
@@ -68,11 +67,11 @@ def sifted_orders(letters: Letters, groups: Ints | None = None) -> list[Ints]:
     num_sites = len(trie.terms)
     visits = min(_VISITS_PER_SITE * num_sites, _SMALL_VISITS + 300 * num_sites, _MOST_VISITS)
     if num_sites > _MOST_SITES_TO_RESTART:
-        orders, origins, heat = [], [by_support], 0.0
+        orders, origins, hot = [], [by_support], 0.0
     else:
         # A numbering along a chain, as Jordan-Wigner's, can be hard to find again once lost.
         orders, origins = [unchanged], [by_support, unchanged, by_support, unchanged[::-1]]
-        heat = 0.5 * (num_terms / num_qubits) ** 0.5
+        hot = 0.5 * (num_terms / num_qubits) ** 0.5
     stream = np.zeros(1, dtype=np.uint64)
     salts = np.zeros(num_terms, dtype=np.uint64)
     if groups is not None:
@@ -80,7 +79,7 @@ def sifted_orders(letters: Letters, groups: Ints | None = None) -> list[Ints]:
     for origin in origins:
         orders.append(origin.copy())
         _hash_prefixes(trie, origin, salts)
-        _sift(trie, orders[-1], visits // len(origins), heat, stream)
+        _sift(trie, orders[-1], visits // len(origins), hot, stream)
     return orders
 
 
@@ -118,7 +117,7 @@ def _hash_prefixes(trie: _Trie, order: Ints, salts: Words) -> None:
         running[terms] += trie.hashes[0, qubit, trie.columns[qubit, terms]]
 
 
-@hot_kernel
+@helper
 def _qubit_cx(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: int) -> int:
     """Count the CX of the rungs that end on ``qubit``, whose hashes begin at ``above[offset]``.
 
@@ -140,17 +139,17 @@ def _qubit_cx(trie: _Trie, qubit: int, above: Words, offset: int, other: int, si
             prefix += trie.hashes[side, other, columns[other, term]]
         depth: Any = np.int64(prefix & _DEPTH)
         # Y and Z end the same rung. The bit that sets X apart lies above any depth.
-        rung = (prefix + np.uint64(columns[qubit, term] >> 1 << 15)) * _MIX >> trie.shift
-        family = ((prefix & _QUBITS if depth == 1 else prefix) + _MIX) * _MIX >> trie.shift
+        rung = (prefix + np.uint64(columns[qubit, term] >> 1 << 15)) * GOLDEN >> trie.shift
+        siblings = ((prefix & _QUBITS if depth == 1 else prefix) + GOLDEN) * GOLDEN >> trie.shift
         new_rung = int(seen[rung] != mark)
         seen[rung] = mark
-        new_family = int(seen[family] != mark)
-        seen[family] = mark
-        total += (depth > 0) * (new_rung + (new_family if depth <= MERGING_RUNGS else new_rung))
+        new_siblings = int(seen[siblings] != mark)
+        seen[siblings] = mark
+        total += (depth > 0) * (new_rung + (new_siblings if depth <= MERGING_RUNGS else new_rung))
     return total
 
 
-@hot_kernel
+@helper
 def _pass(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: int) -> None:
     """Update the hashes of ``qubit`` as ``other`` goes above (side 0) or below (side 1) it."""
     start = trie.starts[qubit]
@@ -159,7 +158,7 @@ def _pass(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: 
         above[offset + index] += trie.hashes[side, other, letter]
 
 
-@hot_inlined
+@inlined
 def _linked(trie: _Trie, qubit: int, other: int) -> bool:
     if trie.links[qubit, other] == 0:
         trie.links[qubit, other] = 1
@@ -170,18 +169,16 @@ def _linked(trie: _Trie, qubit: int, other: int) -> bool:
     return trie.links[qubit, other] == 2
 
 
-@hot_kernel
-def _sift(trie: _Trie, order: Ints, visits: int, heat: float, stream: Words) -> None:
+@kernel
+def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> None:
     """Anneal ``order`` in place, moving one qubit at a time to a place drawn by its cost."""
     num_qubits, starts, above, costs = len(order), trie.starts, trie.above, trie.costs
-    # Numba compiles a callee anew for a literal argument, so zero is given as a plain integer.
-    zero: Any = np.int64(0)
     for qubit in range(num_qubits):
-        costs[_NOW, qubit] = _qubit_cx(trie, qubit, above, starts[qubit], qubit, zero)
+        costs[_NOW, qubit] = _qubit_cx(trie, qubit, above, starts[qubit], qubit, 0)
 
     done = 0
     while done < visits:
-        temperature = heat * max(0.0, 1.0 - 1.15 * done / visits) + 1e-3
+        temperature = hot * max(0.0, 1.0 - 1.15 * done / visits) + 1e-3
         origin = random_below(stream, num_qubits)
         qubit = order[origin]
         size = starts[qubit + 1] - starts[qubit]
@@ -201,8 +198,8 @@ def _sift(trie: _Trie, order: Ints, visits: int, heat: float, stream: Words) -> 
                 # Qubits that share no term pass each other for nothing.
                 if _linked(trie, qubit, other):
                     change -= own_cost + passed_cost
-                    _pass(trie, qubit, trie.trial, zero, other, side)
-                    own_cost = _qubit_cx(trie, qubit, trie.trial, zero, qubit, zero)
+                    _pass(trie, qubit, trie.trial, 0, other, side)
+                    own_cost = _qubit_cx(trie, qubit, trie.trial, 0, qubit, 0)
                     passed_cost = _qubit_cx(trie, other, above, starts[other], qubit, 1 - side)
                     change += own_cost + passed_cost
                     done += starts[other + 1] - starts[other] + size + _VISITS_PER_PASS
@@ -212,7 +209,7 @@ def _sift(trie: _Trie, order: Ints, visits: int, heat: float, stream: Words) -> 
                 costs[_MOVING, place], costs[_PASSED, place] = own_cost, passed_cost
                 place += step
 
-        side = zero + (best_place > origin)
+        side = int(best_place > origin)
         step = 2 * side - 1
         for place in range(origin + step, best_place + step, step):
             other = order[place]

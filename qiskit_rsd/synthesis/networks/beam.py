@@ -4,24 +4,16 @@ Every state of the beam has made the same number of moves. Its score is one unit
 rotation, part of a unit for each rotation that is light and nearly due, and a charge for the weight
 of the tableau, which the network's last Clifford must pay for. Scores are integers, so that the
 same states win on every machine.
-
-A state is one index into each of these arrays:
-
-- ``columns``: the rotations' letter columns, followed in the same rows by the tableau's;
-- ``waiting``: the packed set of unfinished rotations;
-- ``blockers``: for each rotation, how many unfinished ones must come before it;
-- ``weights``: a rotation's weight, or, once it is finished, the number of moves made before it;
-- ``ledger``: rotations finished, growth of the tableau's weight, and moves since one finished.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, popcount, trailing_zeros
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel, kernel
-from qiskit_rsd.synthesis.clifford.reduction import apply_move, letter_at, weight_change
-
-Shorts = NDArray[np.int16]
+from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, bit_mask, popcount, trailing_zeros
+from qiskit_rsd.pauli.moves import WEIGHT_CHANGES, controlled_pauli, letter_at
+from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.synthesis.networks.states import Beam, copy_state, finish_ready, make_move
 
 # Urgency and nearness are each in these units, so a finished rotation scores UNIT squared.
 UNIT = 1 << 12
@@ -30,257 +22,233 @@ _PAIRS = 24
 # After this many moves with no rotation finished, a state works on its lightest ones only. Their
 # weight then falls with every move, so the search ends.
 _PATIENCE = 4
-# A move's number must fit in `weights`.
-_MAX_MOVES = 30_000
 
-_FINISHED, _GROWTH, _STALLED = range(3)
-_SCORE, _PARENT, _A, _B, _MOVE, _GROWN = range(6)
-# The change in weight, by 4 * (letter on a) + (letter on b) and by move.
-_EFFECT = np.array(
-    [[weight_change(c >> 2, c & 3, m // 3 + 1, m % 3 + 1) for m in range(9)] for c in range(16)]
-)
+_CHOICE = np.dtype([(name, np.int64) for name in ("score", "parent", "a", "b", "move", "growth")])
+_PAIR = np.dtype([(name, np.int64) for name in ("a", "b", "allowed")])
+_FALLS, _RISES = range(2)
 
 
-@hot_kernel
-def close_transitively(later: Words) -> None:
-    """Add to each row of an upper triangular relation all that it reaches through other rows."""
-    for row in range(len(later) - 1, -1, -1):
-        for word in range(row >> 6, later.shape[1]):
-            direct = later[row, word]
-            while direct != ZERO:
-                other = 64 * word + trailing_zeros(direct)
-                direct &= (direct - ONE) & ~later[other, word]
-                for part in range(word, later.shape[1]):
-                    later[row, part] |= later[other, part]
+class Scoring(NamedTuple):
+    """What a state's unfinished rotations and its tableau are worth."""
+
+    urgency: Ints
+    """By the number of rotations that must come first."""
+    nearness: Ints
+    """By weight."""
+    anchor: int
+    """The charge for a unit of the tableau's weight."""
 
 
-@hot_inlined
-def _bit(index: int) -> np.uint64:
-    return ONE << np.uint64(index & 63)
+class _Survey(NamedTuple):
+    """What is known about the state whose moves are being scored."""
+
+    near: Words
+    """The rotations that add to the score."""
+    changes: Ints
+    """For each of them, the change in score if its weight falls and if it rises."""
+    due: Ints
+    """The rotations that nothing blocks."""
+    sites: Ints
+    """``4 * qubit + letter`` for the letters of one rotation."""
+    pairs: np.ndarray
+    """The pairs of qubits to try, each with a mask of moves."""
+    totals: Ints
+    """The sum of ``changes`` by the letters on one pair."""
 
 
-@hot_kernel
-def _survey(
-    waiting: Words,
-    blockers: Shorts,
-    weights: Shorts,
-    ledger: Ints,
-    later: Words,
-    urgency: Ints,
-    nearness: Ints,
-    moves_made: int,
-    near: Words,
-    stakes: Ints,
-    due: Ints,
-) -> tuple[int, int]:
-    """Finish the rotations that are ready, and score the rest.
+def search(beam: Beam, scoring: Scoring, goal: int) -> Ints:
+    """Give moves ``(a, b, move)`` that finish ``goal`` rotations, starting from state 0."""
+    (slots, count), num_qubits = beam.weights.shape, beam.stamps.shape[1]
+    survey = _Survey(
+        near=np.zeros_like(beam.waiting[0]),
+        changes=np.zeros((count, 2), dtype=np.int64),
+        due=np.zeros(count, dtype=np.int64),
+        sites=np.zeros(num_qubits, dtype=np.int64),
+        pairs=np.zeros(_PAIRS, dtype=_PAIR),
+        totals=np.zeros((16, 2), dtype=np.int64),
+    )
+    trail: list[np.ndarray] = []
+    alive, winner = 1, -1
+    while winner < 0:
+        choices = np.zeros((count // 16 + 16, slots // 2), dtype=_CHOICE)
+        made, alive, winner = _advance(beam, scoring, survey, goal, len(trail), alive, choices)
+        trail += list(choices[:made])
+    moves = np.zeros((len(trail), 3), dtype=np.int64)
+    for step in reversed(range(len(trail))):
+        _, winner, *moves[step], _ = trail[step][winner].item()
+    return moves
 
-    Fills ``near`` with the rotations that count, ``stakes`` with what each scores if its weight
-    falls or rises, and ``due`` with those that nothing blocks. Returns the score and their number.
-    """
-    score = count = 0
-    for word in range(len(waiting)):
-        bits, near[word] = waiting[word], ZERO
-        while bits != ZERO:
-            term = 64 * word + trailing_zeros(bits)
-            bits &= bits - ONE
-            weight, free = weights[term], blockers[term] == 0
-            if free and weight == 1:
-                waiting[word] &= ~_bit(term)
-                weights[term] = moves_made
-                ledger[_FINISHED] += 1
-                ledger[_STALLED] = 0
-                for part in range(word, len(waiting)):
-                    freed = later[term, part]
-                    while freed != ZERO:
-                        blockers[64 * part + trailing_zeros(freed)] -= 1
-                        freed &= freed - ONE
-                continue
-            if free:
-                due[count] = term
-                count += 1
-            scale = urgency[blockers[term]]
-            if scale:
-                near[word] |= _bit(term)
-                now = scale * nearness[weight]
+
+@helper
+def _score_rotations(beam: Beam, state: int, scoring: Scoring, survey: _Survey) -> tuple[int, int]:
+    """Fill ``near``, ``changes`` and ``due``. Give the score, and how many rotations are due."""
+    nearness, score, count = scoring.nearness, 0, 0
+    for word in range(len(survey.near)):
+        left, near = beam.waiting[state, word], ZERO
+        while left:
+            term = 64 * word + trailing_zeros(left)
+            left &= left - ONE
+            weight, blockers = beam.weights[state, term], beam.blockers[state, term]
+            survey.due[count] = term
+            count += blockers == 0
+            urgency = scoring.urgency[blockers]
+            if urgency:
+                near |= bit_mask(term)
+                now = urgency * nearness[weight]
+                finishes = blockers == 0 and weight == 2
+                lighter = UNIT * UNIT if finishes else urgency * nearness[weight - 1]
+                survey.changes[term, _FALLS] = lighter - now
+                survey.changes[term, _RISES] = urgency * nearness[weight + 1] - now
                 score += now
-                lighter = UNIT * UNIT if free and weight == 2 else scale * nearness[weight - 1]
-                stakes[term, 0] = lighter - now
-                stakes[term, 1] = scale * nearness[weight + 1] - now
-    return score + UNIT * UNIT * ledger[_FINISHED], count
+        survey.near[word] = near
+    return score, count
 
 
-@hot_kernel
-def _choose_pairs(
-    columns: Words, weights: Shorts, due: Ints, slack: int, sites: Ints, pairs: Ints
-) -> int:
-    """List ``(a, b, mask of moves)`` that lighten the lightest due rotations, and count them."""
-    lightest = len(columns)
-    for term in due:
-        lightest = min(lightest, weights[term])
-    count = 0
-    for weight in range(lightest, lightest + slack + 1):
-        for term in due:
-            if weights[term] != weight or count == _PAIRS:
-                continue
-            qubit = found = 0
-            while found < weight:
-                letter = letter_at(columns, qubit, term)
-                sites[found] = 4 * qubit + letter
-                found += int(letter != 0)
-                qubit += 1
-            for gap in range(1, weight):
-                for first in range(min(weight - gap, _PAIRS * (count < _PAIRS))):
-                    a, b = sites[first], sites[first + gap]
-                    place = 0
-                    while place < count and (pairs[place, 0], pairs[place, 1]) != (a >> 2, b >> 2):
-                        place += 1
-                    if place == count:
-                        if count == _PAIRS:
-                            break
-                        pairs[place, 0], pairs[place, 1], pairs[place, 2] = a >> 2, b >> 2, 0
-                        count += 1
-                    for move in range(9):
-                        pairs[place, 2] |= int(_EFFECT[4 * (a & 3) + (b & 3), move] < 0) << move
+@helper
+def _add_pairs(columns: Words, term: int, weight: int, survey: _Survey, count: int) -> int:
+    """Add to ``pairs`` the moves that lighten a rotation, nearby qubits first. Give the count."""
+    sites, pairs = survey.sites, survey.pairs
+    qubit = found = 0
+    while found < weight:
+        sites[found] = 4 * qubit + letter_at(columns, qubit, term)
+        found += sites[found] & 3 != 0
+        qubit += 1
+    for gap in range(1, weight):
+        for first in range(min(weight - gap, _PAIRS * (count < _PAIRS))):
+            a, b, place = sites[first], sites[first + gap], 0
+            while place < count and (pairs[place].a != a >> 2 or pairs[place].b != b >> 2):
+                place += 1
+            if place == _PAIRS:
+                break
+            if place == count:
+                pairs[place].a, pairs[place].b, pairs[place].allowed = a >> 2, b >> 2, 0
+                count += 1
+            for move in range(9):
+                pairs[place].allowed |= (WEIGHT_CHANGES[move, 4 * (a & 3) + (b & 3)] < 0) << move
     return count
 
 
-@hot_kernel
+@helper
+def _choose_pairs(beam: Beam, state: int, survey: _Survey, num_due: int) -> int:
+    """Fill ``pairs`` from the lightest due rotations, and give their number."""
+    weights, lightest, count = beam.weights[state], len(survey.sites), 0
+    for index in range(num_due):
+        lightest = min(lightest, weights[survey.due[index]])
+    for weight in range(lightest, lightest + 1 + (beam.tallies[state].stalled < _PATIENCE)):
+        for index in range(num_due):
+            if weights[survey.due[index]] == weight and count < _PAIRS:
+                count = _add_pairs(beam.columns[state], survey.due[index], weight, survey, count)
+    return count
+
+
+@helper
+def _sum_by_letters(columns: Words, survey: _Survey, a: int, b: int) -> None:
+    """Fill ``totals`` for a pair of qubits."""
+    n, totals = len(columns) // 2, survey.totals
+    for letters in range(16):
+        totals[letters, _FALLS] = totals[letters, _RISES] = 0
+    for word in range(len(survey.near)):
+        xa, za, xb, zb = (
+            columns[a, word],
+            columns[n + a, word],
+            columns[b, word],
+            columns[n + b, word],
+        )
+        left = survey.near[word] & (xa | za | xb | zb)
+        while left:
+            term, bit = 64 * word + trailing_zeros(left), left & ~(left - ONE)
+            left ^= bit
+            letters = 8 * (za & bit > 0) + 4 * (xa & bit > 0) + 2 * (zb & bit > 0) + (xb & bit > 0)
+            totals[letters, _FALLS] += survey.changes[term, _FALLS]
+            totals[letters, _RISES] += survey.changes[term, _RISES]
+
+
+@helper
+def _growth(columns: Words, first: int, a: int, b: int, move: int) -> int:
+    """Give the change in weight of the tableau, whose strings begin at word ``first``."""
+    n, change = len(columns) // 2, 0
+    for word in range(first, first + ((3 * n + 63) >> 6)):
+        xa, za, xb, zb = (
+            columns[a, word],
+            columns[n + a, word],
+            columns[b, word],
+            columns[n + b, word],
+        )
+        change -= popcount(xa | za) + popcount(xb | zb)
+        xa, za, xb, zb = controlled_pauli(xa, za, xb, zb, move)
+        change += popcount(xa | za) + popcount(xb | zb)
+    return change
+
+
+@helper
+def _make_room(best: np.ndarray, found: int, score: int) -> int:
+    """Free the place of a score among the ``found`` best, in descending order, or give -1."""
+    place = found
+    while place and best[place - 1].score < score:
+        place -= 1
+    # Equal scores nearly always mean the same moves in another order.
+    if place == len(best) or (place and best[place - 1].score == score):
+        return -1
+    for row in range(min(found, len(best) - 1), place, -1):
+        best[row] = best[row - 1]
+    return place
+
+
+@helper
 def _offer_moves(
-    columns: Words,
-    near: Words,
-    stakes: Ints,
-    pairs: Ints,
-    score: int,
-    anchor: int,
-    parent: int,
-    totals: Ints,
-    best: Ints,
-    found: int,
+    beam: Beam, state: int, scoring: Scoring, survey: _Survey, best: np.ndarray, found: int
 ) -> int:
-    """Score a state's moves and keep the best in ``best``, in order. Returns how many it holds."""
-    for pair in range(len(pairs)):
-        a, b = pairs[pair, 0], pairs[pair, 1]
-        for letters in range(16):
-            totals[letters, 0] = totals[letters, 1] = 0
-        for word in range(len(near)):
-            za, xa = columns[a, 0, word], columns[a, 1, word]
-            zb, xb = columns[b, 0, word], columns[b, 1, word]
-            bits = near[word] & (za | xa | zb | xb)
-            while bits != ZERO:
-                term, low = 64 * word + trailing_zeros(bits), bits & ~(bits - ONE)
-                bits ^= low
-                letters = 8 * int(za & low != ZERO) + 4 * int(xa & low != ZERO)
-                letters += 2 * int(zb & low != ZERO) + int(xb & low != ZERO)
-                totals[letters, 0] += stakes[term, 0]
-                totals[letters, 1] += stakes[term, 1]
+    """Score a state's moves and keep the best in ``best``. Give how many that now holds."""
+    columns, tally = beam.columns[state], beam.tallies[state]
+    now, num_due = _score_rotations(beam, state, scoring, survey)
+    now += UNIT * UNIT * tally.finished
+    for index in range(_choose_pairs(beam, state, survey, num_due)):
+        pair = survey.pairs[index]
+        _sum_by_letters(columns, survey, pair.a, pair.b)
         for move in range(9):
-            if not pairs[pair, 2] >> move & 1:
+            if not pair.allowed >> move & 1:
                 continue
-            p, q, grown = move // 3, move % 3, 0
-            for word in range(len(near), columns.shape[2]):
-                a0, a1 = columns[a, p, word], columns[a, (p + 1) % 3, word]
-                b0, b1 = columns[b, q, word], columns[b, (q + 1) % 3, word]
-                grown += popcount(a0 | (a1 ^ b0)) - popcount(a0 | a1)
-                grown += popcount(b0 | (b1 ^ a0)) - popcount(b0 | b1)
-            value = score - anchor * grown
+            growth = tally.growth + _growth(columns, len(survey.near), pair.a, pair.b, move)
+            score = now - scoring.anchor * growth
             for letters in range(1, 16):
-                if _EFFECT[letters, move]:
-                    value += totals[letters, int(_EFFECT[letters, move] > 0)]
-            place = found
-            while place and best[place - 1, _SCORE] < value:
-                place -= 1
-            # Equal scores nearly always mean the same moves in another order.
-            if place == len(best) or (place and best[place - 1, _SCORE] == value):
-                continue
-            found = min(found + 1, len(best))
-            for row in range(found - 1, place, -1):
-                for field in range(6):
-                    best[row, field] = best[row - 1, field]
-            for field, entry in enumerate((value, parent, a, b, move, grown)):
-                best[place, field] = entry
+                change = WEIGHT_CHANGES[move, letters]
+                score += survey.totals[letters, _RISES if change > 0 else _FALLS] * (change != 0)
+            place = _make_room(best, found, score)
+            if place >= 0:
+                choice, found = best[place], min(found + 1, len(best))
+                choice.score, choice.parent, choice.growth = score, state % len(best), growth
+                choice.a, choice.b, choice.move = pair.a, pair.b, move
     return found
 
 
 @kernel
-def _advance(old: Words, new: Words, waiting: Words, weights: Shorts, choice: Ints) -> None:
-    """Write the columns after a move to ``new``, and update the weights."""
-    source, target = old.reshape(-1), new.reshape(-1)
-    for index in range(len(source)):
-        target[index] = source[index]
-    apply_move(new, choice[_A], choice[_B], choice[_MOVE] // 3 + 1, choice[_MOVE] % 3 + 1)
-    for qubit in (choice[_A], choice[_B]):
-        for word in range(len(waiting)):
-            support = new[qubit, 0, word] | new[qubit, 1, word]
-            changed = waiting[word] & (support ^ (old[qubit, 0, word] | old[qubit, 1, word]))
-            while changed != ZERO:
-                place = trailing_zeros(changed)
-                weights[64 * word + place] += 1 if support & _bit(place) else -1
-                changed &= changed - ONE
-
-
-@kernel
-def search(
-    columns: Words,
-    waiting: Words,
-    blockers: Shorts,
-    weights: Shorts,
-    later: Words,
-    urgency: Ints,
-    nearness: Ints,
-    anchor: int,
+def _advance(
+    beam: Beam,
+    scoring: Scoring,
+    survey: _Survey,
     goal: int,
-) -> tuple[Ints, int]:
-    """Search from state 0 until a state has finished ``goal`` rotations.
+    made: int,
+    alive: int,
+    trail: np.ndarray,
+) -> tuple[int, int, int]:
+    """Make a generation for each row of ``trail``, after ``made`` earlier ones.
 
-    The state arrays hold two generations, so their length is twice the width of the beam.
-
-    Returns:
-        The winner's moves, and its index.
+    Give the rows filled, the states alive, and the rank of a state that has reached the goal or -1.
     """
-    width, count = len(columns) // 2, len(later)
-    ledger = np.zeros((2 * width, 3), dtype=np.int64)
-    near = np.zeros(later.shape[1], dtype=np.uint64)
-    stakes, totals = np.zeros((count, 2), dtype=np.int64), np.zeros((16, 2), dtype=np.int64)
-    due, sites = np.zeros(count, dtype=np.int64), np.zeros(columns.shape[1], dtype=np.int64)
-    pairs = np.zeros((_PAIRS, 3), dtype=np.int64)
-    trail = [pairs]  # The first entry only gives the list its type.
-    first, alive = 0, 1
-    while True:
-        best, found, made = np.zeros((width, 6), dtype=np.int64), 0, len(trail) - 1
+    width = trail.shape[1]
+    for step in range(len(trail)):
+        first, found = (made + step) % 2 * width, 0
         for state in range(first, first + alive):
-            score, due_count = _survey(
-                waiting[state], blockers[state], weights[state], ledger[state],
-                later, urgency, nearness, made, near, stakes, due,
-            )  # fmt: skip
-            if ledger[state, _FINISHED] >= goal or made == _MAX_MOVES:
-                moves, place = np.zeros((made, 4), dtype=np.int64), state - first
-                for step in range(made - 1, -1, -1):
-                    choice = trail[step + 1][place]
-                    moves[step, 0], moves[step, 1] = choice[_A], choice[_B]
-                    moves[step, 2], moves[step, 3] = choice[_MOVE] // 3 + 1, choice[_MOVE] % 3 + 1
-                    place = choice[_PARENT]
-                return moves, state
-            slack = int(ledger[state, _STALLED] < _PATIENCE)
-            listed = _choose_pairs(
-                columns[state], weights[state], due[:due_count], slack, sites, pairs
+            finish_ready(beam, state)
+            if beam.tallies[state].finished >= goal:
+                return step, alive, state - first
+            found = _offer_moves(beam, state, scoring, survey, trail[step], found)
+        for rank in range(found):
+            choice, child = trail[step, rank], width - first + rank
+            copy_state(beam, first + choice.parent, child)
+            make_move(
+                beam, child, choice.a, choice.b, choice.move, (made + step) * width + rank + 1
             )
-            score -= anchor * ledger[state, _GROWTH]
-            found = _offer_moves(
-                columns[state], near, stakes, pairs[:listed],
-                score, anchor, state - first, totals, best, found,
-            )  # fmt: skip
-        trail.append(best)
-        for place in range(found):
-            parent, child = first + best[place, _PARENT], width - first + place
-            for term in range(count):
-                blockers[child, term] = blockers[parent, term]
-            for term in range(count):
-                weights[child, term] = weights[parent, term]
-            for word in range(len(near)):
-                waiting[child, word] = waiting[parent, word]
-            ledger[child, _FINISHED] = ledger[parent, _FINISHED]
-            ledger[child, _GROWTH] = ledger[parent, _GROWTH] + best[place, _GROWN]
-            ledger[child, _STALLED] = ledger[parent, _STALLED] + 1
-            _advance(columns[parent], columns[child], waiting[child], weights[child], best[place])
-        first, alive = width - first, found
+            beam.tallies[child].growth = choice.growth
+        alive = found
+    return len(trail), alive, -1

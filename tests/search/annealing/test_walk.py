@@ -4,9 +4,9 @@ import pytest
 from qiskit_rsd.pauli.bits import pack_bits, unpack_bits
 from qiskit_rsd.pauli.columns import anticommutation
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.annealing.ceiling import new_counters, press
+from qiskit_rsd.search.annealing.ceiling import advance_under_ceiling, new_counters
 from qiskit_rsd.search.annealing.metropolis import advance, new_cache
-from qiskit_rsd.search.annealing.proposals import make_guide
+from qiskit_rsd.search.annealing.proposals import index_terms
 from qiskit_rsd.search.annealing.walk import current_images, start_walk
 from qiskit_rsd.search.packing import pack_terms
 
@@ -15,7 +15,7 @@ def hot_walk(modes, weighted):
     rng = np.random.default_rng(modes)
     members = pack_bits(rng.random((2 * modes, 600)) < 1.5 / modes)
     terms = pack_terms(members, rng.random(600) if weighted else np.ones(600), rng, 600, 0.1)
-    return terms, start_walk(terms, trees.jordan_wigner(modes), rng), make_guide(terms, rng)
+    return terms, start_walk(terms, trees.jordan_wigner(modes), rng), index_terms(terms, rng)
 
 
 def assert_consistent(terms, walk, preserve_vacuum):
@@ -37,17 +37,17 @@ def assert_consistent(terms, walk, preserve_vacuum):
 @pytest.mark.parametrize("modes", [2, 32, 33, 65, 257, 513])
 @pytest.mark.parametrize(("weighted", "preserve_vacuum"), [(False, True), (True, False)])
 def test_metropolis_keeps_its_books(modes, weighted, preserve_vacuum):
-    terms, walk, guide = hot_walk(modes, weighted)
-    advance(walk, guide, new_cache(), weighted, preserve_vacuum, 0.3, 3 * terms.load, 3000)
+    terms, walk, index = hot_walk(modes, weighted)
+    advance(walk, index, new_cache(), weighted, preserve_vacuum, 0.3, 3 * terms.load, 3000)
     assert_consistent(terms, walk, preserve_vacuum)
 
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_cold_walk_never_climbs(weighted):
-    _, walk, guide = hot_walk(20, weighted)
+    _, walk, index = hot_walk(20, weighted)
     cache, totals = new_cache(), []
     for _ in range(2000):
-        advance(walk, guide, cache, weighted, False, 0.3, 1e-9, 1)
+        advance(walk, index, cache, weighted, False, 0.3, 1e-9, 1)
         totals.append(walk.counts[:, 0].sum())
     assert totals == sorted(totals, reverse=True)
     assert totals[-1] < totals[0]
@@ -56,10 +56,10 @@ def test_a_cold_walk_never_climbs(weighted):
 @pytest.mark.parametrize("modes", [2, 7, 8, 65])
 @pytest.mark.parametrize("preserve_vacuum", [False, True])
 def test_counters_follow_the_weights(modes, preserve_vacuum):
-    terms, walk, guide = hot_walk(modes, False)
+    terms, walk, index = hot_walk(modes, False)
     x, z = np.split(unpack_bits(walk.columns, 64 * terms.members.shape[1]), 2)
     planes = new_counters((x | z).sum(axis=0), 1, modes)
-    press(walk, guide, planes, preserve_vacuum, 0.3, 3 * terms.load, 0.5, 2001)
+    advance_under_ceiling(walk, index, planes, preserve_vacuum, 0.3, 3 * terms.load, 0.5, 2001)
     expected = new_counters(assert_consistent(terms, walk, preserve_vacuum), 1, modes)
     assert np.array_equal(np.split(planes, 2)[0], np.split(expected, 2)[0])
 

@@ -6,7 +6,7 @@ from scipy.linalg import hadamard
 
 from qiskit_rsd.pauli.columns import is_symplectic, pack_columns, string_matrix
 from qiskit_rsd.search.descent.outcomes import all_outcomes
-from qiskit_rsd.search.descent.table_solver import best_circuit, pattern_weights, walsh_hadamard
+from qiskit_rsd.search.descent.table_solver import best_circuit, spectrum
 from tests.oracles import random_qubit_operator
 
 
@@ -86,6 +86,5 @@ def test_exact_solver_has_every_class_and_is_no_worse_than_a_deep_search():
 def test_kernels_match_numpy(terms):
     rng = np.random.default_rng(terms)
     bits, weights = rng.random((terms, 6)) < 0.5, rng.random(terms)
-    histogram = pattern_weights(pack_columns(bits), weights)
-    assert np.allclose(histogram, np.bincount(bits @ (1 << np.arange(6)), weights, 64))
-    assert np.allclose(walsh_hadamard(histogram), hadamard(64) @ histogram)
+    histogram = np.bincount(bits @ (1 << np.arange(6)), weights, 64)
+    assert np.allclose(spectrum(pack_columns(bits), weights), hadamard(64) @ histogram)

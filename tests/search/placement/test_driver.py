@@ -13,12 +13,13 @@ from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMapper
 
 from qiskit_rsd import RSDMapper
+from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.models import hopping, hubbard
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.pauli.conservation import conserving_blocks
-from qiskit_rsd.search.placement import portfolio
-from qiskit_rsd.search.placement import routing as judging
-from qiskit_rsd.search.placement.driver import PlacementInterrupted, place, usable_graph
+from qiskit_rsd.search.driver import Options
+from qiskit_rsd.search.placement import portfolio, routing
+from qiskit_rsd.search.placement.driver import place
 from qiskit_rsd.search.placement.runs import Placement
 
 HEAVY_HEX = CouplingMap.from_heavy_hex(3)
@@ -41,12 +42,13 @@ def routed_cx(*arguments):
 
 
 def placed(operator, device, **options):
-    identity = Clifford(QuantumCircuit(operator.num_qubits))
-    defaults = {"preserve_vacuum": True, "effort": 0.1, "seed": 0}
-    options = defaults | {"executor": None, "progress": False} | options
+    identity = np.eye(2 * operator.num_qubits, dtype=bool)
     graph = usable_graph(device, operator.num_qubits)
     blocks = conserving_blocks(string_matrix(operator.paulis), None)
-    return place(operator, blocks, graph, candidates=[identity, identity], **options)
+    tableau, *rest = place(
+        operator, blocks, graph, [identity], identity, True, Options(effort=0.1, **options)
+    )
+    return Clifford(tableau), *rest
 
 
 @pytest.mark.parametrize("base", [JordanWignerMapper(), BravyiKitaevMapper()])
@@ -128,7 +130,7 @@ def test_the_result_ignores_the_executor():
     ],
 )
 def test_small_operators(operator, device):
-    clifford, layout = placed(operator, device)
+    clifford, layout, _ = placed(operator, device)
     assert clifford.num_qubits == len(set(layout)) == operator.num_qubits
 
 
@@ -146,9 +148,9 @@ def test_a_long_step_is_judged_well_by_its_stretches(monkeypatch):
     terms = SparsePauliOp(random_pauli_list(6, 400, seed=0)), np.arange(400)
     graph = usable_graph(CouplingMap.from_line(6), 6)
     placement = Placement(np.eye(12, dtype=bool), np.arange(6))
-    whole = judging.Finalist(*terms, placement, graph)
-    monkeypatch.setattr(judging, "_MOST_CX", whole.unrouted // 3)
-    part = judging.Finalist(*terms, placement, graph)
+    whole = routing.RoutedStep(*terms, placement, graph)
+    monkeypatch.setattr(routing, "_MOST_CX", whole.unrouted // 3)
+    part = routing.RoutedStep(*terms, placement, graph)
     whole.measure()
     part.measure()
     assert part.routed != whole.routed > whole.unrouted
@@ -161,8 +163,7 @@ def test_ctrl_c_keeps_the_best_so_far():
             raise KeyboardInterrupt
 
     operator = JordanWignerMapper().map(hopping(2, 3))
-    with pytest.raises(PlacementInterrupted) as stop:
-        placed(operator, HEAVY_HEX, executor=Interrupting())
-    layout = stop.value.layout
-    assert stop.value.clifford == Clifford(QuantumCircuit(6))
+    clifford, layout, interrupted = placed(operator, HEAVY_HEX, executor=Interrupting())
+    assert interrupted
+    assert clifford == Clifford(QuantumCircuit(6))
     assert [HEAVY_HEX.distance(*layout[k : k + 2]) for k in range(5)] == [1] * 5

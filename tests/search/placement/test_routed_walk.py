@@ -6,17 +6,17 @@ from qiskit.quantum_info import Clifford, PauliList
 from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
-from qiskit_rsd.device.embedding import level_letters
 from qiskit_rsd.models import hopping
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.search.placement.gates import all_gates, exchange_gates
 from qiskit_rsd.search.placement.routed_walk import (
-    FAMILY_COST,
     RUNG_COST,
+    SIBLINGS_COST,
     UNIT,
     advance,
     start_walk,
 )
+from qiskit_rsd.search.placement.traffic import level_letters
 
 DISTANCES = np.array(CouplingMap.from_grid(3, 4).distance_matrix)
 SWAP_COSTS = np.stack([3 * np.maximum(DISTANCES - 1, 0), np.maximum(DISTANCES - 1, 0)])
@@ -39,7 +39,7 @@ def reference_cost(walk):
             family = (group, *sites[:depth], lower)
             families[family] = SWAP_COSTS[group & 1, walk.places[upper], walk.places[lower]]
             rungs.add((family, letter == 1))
-    return (FAMILY_COST * len(families) + RUNG_COST * len(rungs)) / UNIT + sum(families.values())
+    return (SIBLINGS_COST * len(families) + RUNG_COST * len(rungs)) / UNIT + sum(families.values())
 
 
 @pytest.mark.parametrize("preserve_vacuum", [True, False])

@@ -93,7 +93,9 @@ def test_absorbing_swaps_keeps_the_unitary_and_saves_gates(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_up_to_order_leaves_only_a_permutation(seed):
     clifford = random_clifford(7, seed=seed)
-    circuit = synthesize_up_to_order(clifford)
+    gates, made = synthesize_up_to_order(clifford)
+    circuit = gate_list.to_circuit(gates, 7)
+    assert Clifford(circuit) == made
     rest = Clifford(circuit).adjoint().compose(clifford)
     assert (rest.tableau.sum(axis=1) == 1).all()
     assert np.array_equal(rest.destab_x, rest.stab_z)

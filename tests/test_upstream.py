@@ -1,0 +1,94 @@
+"""What we rely on in other libraries' internals. A failure here means that one of them changed."""
+
+import io
+
+import numpy as np
+import pytest
+import qiskit
+from distributed.cfexecutor import ClientExecutor
+from qiskit import QuantumCircuit, qpy, synthesis
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
+from qiskit_nature.second_q.circuit.library import HartreeFock
+from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.operators import FermionicOp
+
+from qiskit_rsd.fermion.nature_internals import called_for_hartree_fock
+from qiskit_rsd.runtime import jit, numba_internals
+from qiskit_rsd.runtime.dask_workers import DaskWorkers
+from qiskit_rsd.transpiler import formulas
+from qiskit_rsd.transpiler.evolutions import is_conditional
+
+
+def test_nature_maps_hartree_fock_from_the_function_that_we_look_for():
+    seen = []
+
+    class Spy(JordanWignerMapper):
+        def _map_single(self, *arguments, **options):
+            seen.append(called_for_hartree_fock())
+            return super()._map_single(*arguments, **options)
+
+    Spy().map(FermionicOp({"+_0": 1}, 2))
+    assert HartreeFock(1, (1, 0), Spy()).size() == 1
+    assert seen == [False, True]
+
+
+@pytest.mark.parametrize("name", ["LieTrotter", "SuzukiTrotter"])
+def test_qpy_saves_a_formula_by_the_name_of_its_class(name):
+    circuit, file = QuantumCircuit(1), io.BytesIO()
+    formula = getattr(formulas, name)(reps=3)
+    circuit.append(PauliEvolutionGate(SparsePauliOp("X"), synthesis=formula), [0])
+    qpy.dump(circuit, file)
+    file.seek(0)
+    loaded = qpy.load(file)[0].data[0].operation.synthesis
+    assert (type(loaded), loaded.reps) == (getattr(synthesis, name), 3)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_qiskit_1_keeps_a_condition_where_we_read_it():
+    circuit = QuantumCircuit(1, 1)
+    assert not is_conditional(circuit.x(0)[0].operation)
+    if qiskit.__version__.startswith("1."):
+        circuit.x(0).c_if(0, 1)
+        assert is_conditional(circuit.data[1].operation)
+    else:
+        assert not hasattr(circuit.data[0].operation, "c_if")
+
+
+def test_a_dask_executor_holds_its_client_and_options():
+    client = object()
+    workers = DaskWorkers(ClientExecutor(client, retries=2), None)
+    assert (workers._client, workers._placement) == (client, {"retries": 2, "pure": False})
+
+
+def test_numba_takes_our_cache_and_our_libraries(monkeypatch):
+    called = []
+    for library in (numba_internals._KernelLibrary, numba_internals._HelperLibrary):
+        original = library._optimize_final_module
+        monkeypatch.setattr(
+            library,
+            "_optimize_final_module",
+            lambda self, f=original, name=library.__name__: called.append(name) or f(self),
+        )
+    monkeypatch.setattr(
+        numba_internals._ForgivingCache, "load_overload", lambda *_: called.append("load")
+    )
+    monkeypatch.setattr(
+        numba_internals._ForgivingCache, "save_overload", lambda *_: called.append("save")
+    )
+
+    @jit.helper
+    def double(x):
+        return 2 * x
+
+    @jit.kernel
+    def first(values):
+        return double(values[0]) + double(1)
+
+    assert first(np.array([20])) == 42
+    assert called == ["load", "_HelperLibrary", "_KernelLibrary", "save"]
+
+
+def test_numba_compiles_kernels_without_allocation():
+    with pytest.raises(Exception, match="NRT"):
+        jit.kernel(lambda: np.zeros(1))()
