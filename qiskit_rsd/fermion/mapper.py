@@ -18,7 +18,8 @@ from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.nature_internals import called_for_hartree_fock
 from qiskit_rsd.fermion.saved import from_plain_data, load_mapping, save_mapping, to_plain_data
 from qiskit_rsd.fermion.states import FockStates
-from qiskit_rsd.fermion.terms import Problem, as_fermionic, operator_terms
+from qiskit_rsd.fermion.terms import Problem, as_fermionic, problem_terms
+from qiskit_rsd.io.libraries import as_nature
 from qiskit_rsd.pauli.columns import keeps_vacuum
 from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.runtime.checks import check_flag
@@ -37,7 +38,8 @@ class RSDMapper(FermionicMapper):
     base mapping and followed by ``circuit`` is the same state in this mapping.
 
     Args:
-        problem: A Nature problem, a Nature Hamiltonian, a ``FermionicOp`` or a ``MajoranaOp``.
+        problem: A Nature problem, a Nature Hamiltonian, a ``FermionicOp`` or a ``MajoranaOp``,
+            or their like from OpenFermion, ffsim, qiskit-fermions or PySCF.
         base: The Nature fermionic or Majorana mapper that ``circuit`` leads from; None is
             Jordan-Wigner.
         cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
@@ -65,7 +67,7 @@ class RSDMapper(FermionicMapper):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Any,
         *,
         base: FermionicMapper | MajoranaMapper | None = None,
         cost: str | Cost = "weight",
@@ -80,6 +82,7 @@ class RSDMapper(FermionicMapper):
     ) -> None:
         options = Options(strategy, start, effort, seed, executor, progress)
         check_flag("preserve_vacuum", preserve_vacuum)
+        problem = as_nature(problem)
         self._mapping, interrupted = build_mapping(
             problem, base, resolve_cost(cost), bool(preserve_vacuum), coupling_map, options
         )
@@ -201,11 +204,12 @@ class RSDMapper(FermionicMapper):
     def _map_single(
         self, second_q_op: FermionicOp | MajoranaOp, *, register_length: int | None = None
     ) -> SparsePauliOp:
-        terms = operator_terms(second_q_op)
+        source = as_nature(second_q_op, self._mapping.num_modes)
+        terms = problem_terms(source)
         if isinstance(second_q_op, MajoranaOp) and register_length == 2 * self._mapping.num_modes:
             register_length = self._mapping.num_modes  # Nature counts Majorana operators.
         self._check_modes(terms.num_modes, terms.modes_used, register_length)
-        if len(second_q_op) == 1 and called_for_hartree_fock() and not self._vacuum_is_zero():
+        if len(terms.starts) == 2 and called_for_hartree_fock() and not self._vacuum_is_zero():
             raise ValueError(
                 "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
                 "this mapping does not keep; use mapper.fock_state(occupations), or build the "
@@ -215,7 +219,7 @@ class RSDMapper(FermionicMapper):
             image = self._encoding.map(terms)
             return in_block_order(image, blocks_of(image, self._encoding))
         image = cast(FermionicMapper, self._mapping.base).map(
-            as_fermionic(second_q_op), register_length=self._mapping.num_modes
+            as_fermionic(source), register_length=self._mapping.num_modes
         )
         if image.num_qubits != self.result.clifford.num_qubits:
             raise ValueError(

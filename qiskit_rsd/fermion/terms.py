@@ -11,6 +11,8 @@ from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import BaseProblem
 
 from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.io.libraries.operators import LadderSum
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_coefficients
 from qiskit_rsd.runtime.jit import kernel
@@ -119,8 +121,10 @@ def _modes_of(operator: MajoranaOp) -> int | None:
     return None if operator.num_modes is None else (operator.num_modes + 1) // 2
 
 
-def as_fermionic(operator: FermionicOp | MajoranaOp) -> FermionicOp:
+def as_fermionic(operator: Problem) -> FermionicOp:
     """Undo ``MajoranaOp.from_fermionic_op``, for the paths that take only ladder operators."""
+    if isinstance(operator, BaseProblem | Hamiltonian):
+        operator = hamiltonian_of(operator).second_q_op()
     if isinstance(operator, FermionicOp):
         return operator
     if sum(2 ** label.count("_") for label in operator) > _MAX_LADDER_TERMS:
@@ -154,12 +158,7 @@ def _integral_terms(energy: ElectronicEnergy) -> LadderTerms:
 
 def hamiltonian_of(problem: Problem) -> Hamiltonian | FermionicOp:
     """Take the Hamiltonian out of a problem."""
-    if not isinstance(problem, Problem):
-        raise TypeError(
-            "RSDMapper needs a Qiskit Nature problem, a Hamiltonian, a MajoranaOp or a "
-            f"FermionicOp, not a {type(problem).__name__}; for a SparsePauliOp, use "
-            "qiskit_rsd.optimize"
-        )
+    problem = as_nature(problem)
     if isinstance(problem, MajoranaOp):
         return as_fermionic(problem)
     return problem.hamiltonian if isinstance(problem, BaseProblem) else problem
@@ -172,6 +171,9 @@ def problem_terms(problem: Problem) -> LadderTerms:
     hamiltonian = hamiltonian_of(problem)
     if isinstance(hamiltonian, FermionicOp):
         return operator_terms(hamiltonian)
+    if isinstance(hamiltonian, LadderSum):
+        starts, factors, coefficients = hamiltonian.flat()
+        return LadderTerms(starts, factors, coefficients, hamiltonian.register_length)
     if isinstance(hamiltonian, ElectronicEnergy) and type(hamiltonian) in _PLAIN_ENERGIES:
         return _integral_terms(hamiltonian)
     return operator_terms(hamiltonian.second_q_op())

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 from qiskit_rsd.plots import canvas
 from qiskit_rsd.plots.canvas import LITERAL, add_legend, open_axes, whole_ticks
 from qiskit_rsd.search.result import SearchResult
@@ -104,14 +105,15 @@ def plot_convergence(
     return figure
 
 
-def plot_weights(operators: Mapping[str, SparsePauliOp], ax: Axes | None = None) -> Figure:
+def plot_weights(operators: Mapping[str, SparsePauliOp | Any], ax: Axes | None = None) -> Figure:
     """Draw how many terms have each Pauli weight, leaving out the identity.
 
     Args:
         operators: The operators by name, such as a Hamiltonian before and after the search.
         ax: Where to draw; None makes a new figure.
     """
-    _check_named("operators", operators, SparsePauliOp, "SparsePauliOps")
+    _check_named("operators", operators, object, "qubit operators")
+    operators = {name: as_sparse_pauli_op(operator) for name, operator in operators.items()}
 
     figure, ax = open_axes(ax, _SIZE)
     earlier = cycle((canvas.GREY, *_COLOURS[1:]))

@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.pauli.bits import Floats, Ints
+from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 
 
 class Cost(Protocol):
@@ -17,11 +18,7 @@ class Cost(Protocol):
 
 
 def _letter_counts(operator: SparsePauliOp) -> Ints:
-    if not isinstance(operator, SparsePauliOp):
-        raise TypeError(
-            f"expected a SparsePauliOp, not a {type(operator).__name__}; "
-            "for a fermionic operator, use RSDMapper"
-        )
+    operator = as_sparse_pauli_op(operator)
     return np.count_nonzero(operator.paulis.x | operator.paulis.z, axis=1)
 
 
@@ -35,7 +32,7 @@ def magnitudes(operator: SparsePauliOp) -> Floats:
         ) from None
 
 
-def pauli_weight(operator: SparsePauliOp) -> int:
+def pauli_weight(operator: SparsePauliOp | Any) -> int:
     """Count the letters other than I, over all the terms as they are listed.
 
     >>> pauli_weight(SparsePauliOp(["XXI", "IIZ"], [0.5, -2]))
@@ -44,12 +41,13 @@ def pauli_weight(operator: SparsePauliOp) -> int:
     return int(_letter_counts(operator).sum())
 
 
-def weighted_pauli_weight(operator: SparsePauliOp) -> float:
+def weighted_pauli_weight(operator: SparsePauliOp | Any) -> float:
     """Add up ``|c| * weight(P)`` over the terms ``c P``.
 
     >>> weighted_pauli_weight(SparsePauliOp(["XXI", "IIZ"], [0.5, -2]))
     3.0
     """
+    operator = as_sparse_pauli_op(operator)
     return float((_letter_counts(operator) * magnitudes(operator)).sum())
 
 

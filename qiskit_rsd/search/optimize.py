@@ -1,11 +1,13 @@
 """The search, for any qubit operator."""
 
 from concurrent.futures import Executor
+from typing import Any
 
 from qiskit.quantum_info import Clifford, SparsePauliOp
 
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 from qiskit_rsd.runtime.checks import check_coefficients, check_flag
 from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search.costs import Cost, evaluate, pauli_weight, resolve_cost
@@ -68,7 +70,7 @@ def with_operator(
 
 
 def optimize(
-    operator: SparsePauliOp,
+    operator: SparsePauliOp | Any,
     strategy: Strategy = "auto",
     cost: str | Cost = "weight",
     seed: int = 0,
@@ -81,7 +83,8 @@ def optimize(
     """Find a Clifford ``U`` for which ``U operator U†`` costs little, and never more than before.
 
     Args:
-        operator: Any qubit operator. It is not changed, and its terms keep their order.
+        operator: A ``SparsePauliOp``, a ``SparseObservable`` or OpenFermion's ``QubitOperator``.
+            It is not changed, and its terms keep their order.
         strategy: ``"auto"`` for a portfolio of annealing runs, or a ``Descent`` or ``Annealing``.
         cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
         seed: Fixes the result, whatever the executor.
@@ -100,6 +103,7 @@ def optimize(
     cost_function = resolve_cost(cost)
     options = Options(strategy, "auto", effort, seed, executor, progress)
     check_flag("preserve_vacuum", preserve_vacuum)
+    operator = as_sparse_pauli_op(operator)
     _check_operator(operator)
     result, interrupted = find_clifford(operator, cost_function, preserve_vacuum, options)
     if interrupted:

@@ -1,0 +1,110 @@
+"""ffsim's operators, Hamiltonians and molecules."""
+
+from typing import Any
+
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+
+from qiskit_rsd.io.libraries.molecules import electronic_energy, molecule
+from qiskit_rsd.io.libraries.operators import EqualLengths, LadderSum
+from qiskit_rsd.runtime.libraries import KnownType
+
+
+def from_operator(operator: Any, num_modes: int | None = None) -> LadderSum:
+    """Convert a ``FermionOperator``. Spin down begins at half of ``num_modes``, if given."""
+    terms = dict(operator.items())
+    actions = np.array([action for term in terms for action in term], dtype=np.int64)
+    creates, spins, orbitals = actions.reshape(-1, 3).T
+    if orbitals.min(initial=0) < 0:
+        raise ValueError("the operator acts on a negative orbital; number the orbitals from 0")
+    needed = int(orbitals.max(initial=0)) + 1
+    if num_modes is None:
+        num_modes = 2 * needed
+    elif spins.any() and (num_modes % 2 or num_modes < 2 * needed):
+        raise ValueError(
+            f"the operator needs two spins of at least {needed} orbitals, but this mapper was "
+            f"built for {num_modes} modes; build an RSDMapper for it"
+        )
+    factors = 2 * (orbitals + spins * (num_modes // 2)) + creates
+    return LadderSum.from_flat([len(term) for term in terms], factors, terms.values(), num_modes)
+
+
+def _from_restricted(hamiltonian: Any) -> ElectronicEnergy:
+    return electronic_energy(
+        [hamiltonian.one_body_tensor], [hamiltonian.two_body_tensor], hamiltonian.constant
+    )
+
+
+def _from_unrestricted(hamiltonian: Any) -> ElectronicEnergy | LadderSum:
+    mixed = hamiltonian.two_body_tensors[1]
+    # Nature derives (up|down) from (down|up) as its adjoint.
+    if not np.allclose(mixed, mixed.transpose(1, 0, 3, 2).conj(), rtol=1e-10, atol=1e-10):
+        return _through_operator(hamiltonian)
+    return electronic_energy(
+        hamiltonian.one_body_tensors, hamiltonian.two_body_tensors, hamiltonian.constant
+    )
+
+
+def _from_spinless(hamiltonian: Any) -> LadderSum:
+    one_body, two_body = hamiltonian.one_body_tensor, hamiltonian.two_body_tensor
+    # (pq|rs) multiplies a†p a†r as aq.
+    pairs, quartets = np.argwhere(one_body), np.argwhere(two_body)[:, (0, 2, 3, 1)]
+    parts = [
+        EqualLengths(np.empty((1, 0), dtype=int), np.array([hamiltonian.constant])),
+        EqualLengths(2 * pairs + (1, 0), one_body[one_body != 0]),
+        EqualLengths(2 * quartets + (1, 1, 0, 0), two_body[two_body != 0] / 2),
+    ]
+    return LadderSum(parts, hamiltonian.norb)
+
+
+def _through_operator(hamiltonian: Any) -> LadderSum:
+    from ffsim import fermion_operator
+
+    return from_operator(fermion_operator(hamiltonian), 2 * hamiltonian.norb)
+
+
+def _from_single_factorized(hamiltonian: Any) -> ElectronicEnergy:
+    squares = hamiltonian.one_body_squares
+    return _normal_ordered(hamiltonian, np.tensordot(squares, squares, axes=(0, 0)))
+
+
+def _from_double_factorized(hamiltonian: Any) -> ElectronicEnergy:
+    """ffsim's own conversion sums over seven indices at once, which takes far longer."""
+    numbers, size = hamiltonian.to_number_representation(), hamiltonian.norb
+    rotations = np.asarray(numbers.orbital_rotations).reshape(-1, size, size)
+    densities = np.einsum("kpi,kqi->kipq", rotations, rotations.conj()).reshape(-1, size, size**2)
+    weighted = np.reshape(numbers.diag_coulomb_mats, (-1, size, size)) @ densities
+    two_body = np.tensordot(densities, weighted, axes=((0, 1), (0, 1)))
+    return _normal_ordered(numbers, two_body.reshape((size,) * 4))
+
+
+def _normal_ordered(hamiltonian: Any, two_body: np.ndarray) -> ElectronicEnergy:
+    """Convert a Hamiltonian in which ``two_body`` multiplies ``a†p aq a†r as / 2``."""
+    one_body = hamiltonian.one_body_tensor + np.einsum("prrq->pq", two_body) / 2
+    return electronic_energy([one_body], [two_body], hamiltonian.constant)
+
+
+def _from_molecular_data(data: Any) -> ElectronicStructureProblem:
+    two_body = np.asarray(data.two_body_integrals)
+    if two_body.size == data.norb**4:  # PySCF also gives the unfolded tensor as a matrix.
+        two_body = two_body.reshape((data.norb,) * 4)
+    energy = electronic_energy([data.one_body_integrals], [two_body], data.core_energy)
+    problem = molecule(energy, data.nelec)
+    problem.reference_energy = data.hf_energy
+    return problem
+
+
+TYPES = tuple(
+    KnownType("ffsim", "ffsim", name, convert)
+    for name, convert in (
+        ("FermionOperator", from_operator),
+        ("MolecularHamiltonian", _from_restricted),
+        ("MolecularHamiltonianUnrestricted", _from_unrestricted),
+        ("MolecularHamiltonianSpinless", _from_spinless),
+        ("DiagonalCoulombHamiltonian", _through_operator),
+        ("SingleFactorizedHamiltonian", _from_single_factorized),
+        ("DoubleFactorizedHamiltonian", _from_double_factorized),
+        ("MolecularData", _from_molecular_data),
+    )
+)

@@ -1,0 +1,82 @@
+"""OpenFermion's operators and molecules."""
+
+from typing import Any
+
+import numpy as np
+from qiskit_nature.second_q.operators import MajoranaOp
+
+from qiskit_rsd.io.libraries.molecules import InterleavedProblem, electronic_energy, molecule
+from qiskit_rsd.io.libraries.operators import EqualLengths, LadderSum, majorana_sum
+from qiskit_rsd.runtime.libraries import KnownType, numeric_coefficients
+
+TO_CHEMISTS = (0, 3, 1, 2)
+"""OpenFermion's integral ``[p, q, r, s]`` is ``(ps|qr)``."""
+
+
+def _from_operator(operator: Any) -> LadderSum:
+    terms = operator.terms
+    factors = [2 * mode + creates for term in terms for mode, creates in term]
+    return LadderSum.from_flat([len(term) for term in terms], factors, terms.values())
+
+
+def _from_majoranas(operator: Any) -> MajoranaOp:
+    return majorana_sum(operator.terms, operator.terms.values())
+
+
+def _from_tensors(operator: Any) -> LadderSum:
+    parts = [
+        _nonzero_terms(tensor, range(len(actions)), actions)
+        for actions, tensor in operator.n_body_tensors.items()
+        if tensor is not None
+    ]
+    return LadderSum(parts, operator.n_qubits)
+
+
+def _from_diagonal_coulomb(hamiltonian: Any) -> LadderSum:
+    parts = [
+        _nonzero_terms(hamiltonian.constant, (), ()),
+        _nonzero_terms(hamiltonian.one_body, (0, 1), (1, 0)),
+        _nonzero_terms(hamiltonian.two_body, (0, 0, 1, 1), (1, 0, 1, 0)),
+    ]
+    return LadderSum(parts, len(hamiltonian.one_body))
+
+
+def _nonzero_terms(tensor: Any, axes: Any, actions: tuple[int, ...]) -> EqualLengths:
+    """Factor ``k`` acts on the mode that axis ``axes[k]`` gives, and creates if ``actions[k]``."""
+    tensor = np.asarray(tensor)
+    present = tensor != 0
+    values = tensor[present]
+    factors = 2 * np.argwhere(present)[:, list(axes)] + np.array(actions, dtype=int)
+    return EqualLengths(factors, numeric_coefficients(values) if values.dtype == object else values)
+
+
+def _from_molecular_data(data: Any) -> InterleavedProblem:
+    one_body, two_body = data.one_body_integrals, data.two_body_integrals
+    if one_body is None or two_body is None:
+        raise ValueError(
+            "the MolecularData holds no integrals; run a calculation on it first, "
+            "such as openfermionpyscf.run_pyscf"
+        )
+    if np.ndim(two_body) != 4:
+        raise ValueError(
+            f"the MolecularData's two_body_integrals have {np.ndim(two_body)} axes; "
+            "give them four, in OpenFermion's order"
+        )
+    energy = electronic_energy(
+        [one_body], [np.transpose(two_body, TO_CHEMISTS)], data.nuclear_repulsion or 0.0
+    )
+    particles = data.get_n_alpha_electrons(), data.get_n_beta_electrons()
+    return InterleavedProblem(molecule(energy, particles))
+
+
+TYPES = tuple(
+    KnownType("OpenFermion", "openfermion", name, convert)
+    for name, convert in (
+        ("FermionOperator", _from_operator),
+        ("MajoranaOperator", _from_majoranas),
+        ("InteractionOperator", _from_tensors),
+        ("QuadraticHamiltonian", _from_tensors),
+        ("DiagonalCoulombHamiltonian", _from_diagonal_coulomb),
+        ("MolecularData", _from_molecular_data),
+    )
+)

@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from qiskit.quantum_info import Statevector
+from qiskit_nature.second_q.circuit.library import HartreeFock
+
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.runtime import limits
+from tests.libraries.checks import quick_mapper
+
+pytest.importorskip("pyscf")
+from pyscf import ao2mo, fci, gto, mcscf, scf
+
+CHAIN = "H 0 0 0; H 0 0 0.9; H 0 0.3 1.9"
+
+
+def molecule(atoms=CHAIN, basis="sto-3g", **options):
+    return gto.M(atom=atoms, basis=basis, verbose=0, **options)
+
+
+def sector_spectrum(source):
+    """Give our energies for the problem's electrons, and that of its Hartree-Fock state."""
+    problem, mapper = as_nature(source), quick_mapper(source)
+    size, image = problem.num_spatial_orbitals, mapper.map(source)
+    matrix = image.paulis.evolve(mapper.clifford, frame="h")
+    matrix = type(image)(matrix, image.coeffs).to_matrix()
+    down, up = np.divmod(np.arange(4**size), 2**size)
+    counts = np.transpose([np.bitwise_count(up), np.bitwise_count(down)])
+    sector = (counts == problem.num_particles).all(axis=1)
+    reference = Statevector(HartreeFock(size, problem.num_particles, mapper))
+    return np.linalg.eigvalsh(matrix[np.ix_(sector, sector)]), reference.expectation_value(image)
+
+
+def solve(space, roots):
+    space.fcisolver.nroots = roots
+    return space.kernel()[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "particles"),
+    [
+        (scf.RHF, {"charge": 1}, (1, 1)),
+        (scf.RHF, {"charge": -1, "symmetry": True}, (2, 2)),
+        (scf.ROHF, {"spin": 1}, (2, 1)),
+        (scf.UHF, {"spin": 1}, (2, 1)),
+        (scf.UHF, {"spin": -1}, (1, 2)),
+    ],
+)
+def test_a_mean_field_gives_its_energy_and_the_full_ci_spectrum(method, options, particles):
+    field = method(molecule(**options)).run()
+    spectrum, reference = sector_spectrum(field)
+    assert as_nature(field).num_particles == particles
+    assert reference == pytest.approx(field.e_tot)
+    assert np.allclose(spectrum, fci.FCI(field).kernel(nroots=len(spectrum))[0])
+
+
+def test_kohn_sham_orbitals_give_the_same_spectrum():
+    mol = molecule(spin=1)
+    field = mol.UKS()
+    field.grids.level = 0
+    assert np.allclose(
+        sector_spectrum(field.run())[0], fci.FCI(mol.UHF().run()).kernel(nroots=9)[0]
+    )
+
+
+@pytest.mark.parametrize("method", [scf.ROHF, scf.UHF])
+def test_density_fitting_is_kept(method):
+    mol = molecule(spin=1)
+    field = method(mol).density_fit("sto-3g").run()
+    assert abs(field.e_tot - method(mol).run().e_tot) > 1e-3
+    spectrum, reference = sector_spectrum(field)
+    assert reference == pytest.approx(field.e_tot)
+    restricted = scf.ROHF(mol).density_fit("sto-3g").run()
+    assert np.allclose(spectrum, solve(mcscf.CASCI(restricted, 3, (2, 1)), 9))
+
+
+@pytest.mark.parametrize(
+    ("method", "space", "spin"),
+    [
+        (scf.RHF, mcscf.CASCI, 0),
+        (scf.ROHF, mcscf.CASCI, 2),
+        (scf.UHF, mcscf.UCASCI, 2),
+        (lambda mol: scf.RHF(mol).density_fit(), mcscf.CASCI, 0),
+    ],
+)
+def test_an_active_space_keeps_the_energy_of_its_core(method, space, spin):
+    field = method(molecule("Li 0 0 0; H 0 0 1.6", spin=spin)).run()
+    active = space(field, 3, 2)
+    spectrum, reference = sector_spectrum(active)
+    assert reference == pytest.approx(field.e_tot)
+    assert spectrum[0] == pytest.approx(active.kernel()[0])
+    if space is mcscf.CASCI:
+        assert np.allclose(spectrum, solve(space(field, 3, 2), len(spectrum)))
+
+
+@pytest.mark.parametrize(("method", "space"), [(scf.RHF, mcscf.CASSCF), (scf.UHF, mcscf.UCASSCF)])
+def test_optimised_orbitals_are_used(method, space):
+    active = space(method(molecule("Li 0 0 0; H 0 0 1.6")).run(), 2, 2).run(chkfile=None)
+    assert sector_spectrum(active)[0][0] == pytest.approx(active.e_tot)
+
+
+def test_a_model_hamiltonian_is_read_from_the_mean_field():
+    mol = gto.M(verbose=0)
+    mol.nelectron, mol.incore_anyway = 2, True
+    field, repulsion = scf.RHF(mol), np.zeros((2,) * 4)
+    repulsion[0, 0, 0, 0] = repulsion[1, 1, 1, 1] = 3
+    field.get_hcore, field.get_ovlp = lambda *_: -np.eye(2)[::-1], lambda *_: np.eye(2)
+    field._eri = ao2mo.restore(8, repulsion, 2)
+    # Two Hubbard sites have the energies 0, U and (U ± sqrt(U² + 16)) / 2.
+    assert np.allclose(sector_spectrum(field.run(init_guess="1e"))[0], [-1, 0, 3, 4])
+
+
+def test_one_orbital_is_enough():
+    field = scf.RHF(molecule("He 0 0 0")).run()
+    assert sector_spectrum(field)[0] == pytest.approx([field.e_tot])
+
+
+def test_an_excited_determinant_is_recorded_and_draws_a_warning():
+    field = scf.ROHF(molecule(spin=1)).run()
+    field.mo_occ = np.array([2.0, 0, 1])
+    with pytest.warns(UserWarning, match="not its first"):
+        problem = as_nature(field)
+    assert problem.orbital_occupations.tolist() == [1, 0, 1]
+    assert problem.orbital_occupations_b.tolist() == [1, 0, 0]
+
+
+def test_errors_name_the_cause(monkeypatch):
+    from pyscf.pbc import gto as periodic
+
+    mol = molecule(charge=1)
+    field, twisted = scf.RHF(mol).run(), scf.RHF(mol).run()
+    twisted.mo_coeff = twisted.mo_coeff * 1j
+    cell = periodic.M(atom="He 0 0 0", a=3 * np.eye(3), verbose=0)
+    monkeypatch.setattr(limits, "MAX_ORBITALS", 2)
+    for source, message in [
+        (scf.RHF(mol), "run the mean field first"),
+        (scf.GHF(mol), "definite spin"),
+        (twisted, "must be real"),
+        (cell.RHF(), "belong to a molecule"),
+        (field, "3 orbitals are past the limit of 2; pass a CASCI"),
+        (mcscf.CASCI(field, 3, 2), "smaller active space"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            quick_mapper(source)
