@@ -29,7 +29,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "source",
         metavar="SOURCE",
-        help="an FCIDUMP, an XYZ file, a fermionic or qubit operator as text or JSON, or a model: "
+        help="an FCIDUMP, an XYZ file, an OpenFermion MolecularData file (HDF5), "
+        "a fermionic or qubit operator as text or JSON, or a model: "
         "hubbard:4x4, hopping:8x8, chain:20, all-to-all:12",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -54,7 +55,7 @@ def _add_molecule_options(parser: argparse.ArgumentParser) -> None:
         "--active-space",
         type=_active_space,
         metavar="E,O",
-        help="keep E electrons in O spatial orbitals of an XYZ file or FCIDUMP",
+        help="keep E electrons in O spatial orbitals of a molecule",
     )
     add(
         "--orbital-order",

@@ -12,7 +12,9 @@ from qiskit_nature.second_q.problems import ElectronicStructureProblem
 from qiskit_rsd.io.fcidump import parse_fcidump
 from qiskit_rsd.io.fcidump_header import HEADER_START
 from qiskit_rsd.io.hartree_fock import solve_molecule
+from qiskit_rsd.io.hdf5 import is_hdf5
 from qiskit_rsd.io.model_names import MODEL_EXAMPLES, build_model, names_a_model
+from qiskit_rsd.io.molecular_data import read_molecular_data
 from qiskit_rsd.io.operator_json import parse_operator_json
 from qiskit_rsd.io.operator_text import parse_operator_text
 from qiskit_rsd.io.text import Text, read_text
@@ -41,13 +43,14 @@ def read(
     """Read a molecule, an operator or a built-in model. A file's content decides its format.
 
     Args:
-        source: An FCIDUMP, an XYZ file, or an operator as text or JSON, each plain or gzipped.
-            A string that is no file may name a model, such as ``"hubbard:4x4"``.
+        source: An FCIDUMP, an XYZ file, an OpenFermion ``MolecularData`` file, or an operator as
+            text or JSON, each plain or gzipped. A string that is no file may name a model, such as
+            ``"hubbard:4x4"``.
         basis: For XYZ, a basis set that PySCF knows. The default is STO-3G.
         charge: For XYZ, the molecule's charge. The default is 0.
         spin: For XYZ, the number of unpaired electrons. The default is the lowest possible.
         unit: For XYZ, ``"angstrom"`` (the default) or ``"bohr"``.
-        active_space: For XYZ and FCIDUMP, the numbers of active electrons and spatial orbitals.
+        active_space: For a molecule, the numbers of active electrons and spatial orbitals.
             They are taken around the Fermi level, whatever the file's order.
         orbital_order: ``"file"`` keeps an FCIDUMP's order. ``"energy"`` puts the occupied orbitals
             first, as Qiskit Nature's ``HartreeFock`` assumes, and sorts by orbital energy.
@@ -62,7 +65,7 @@ def read(
         OSError: If the file cannot be opened.
         ValueError: If the source is damaged, ambiguous or past a limit, or an option does not
             apply to it.
-        ImportError: For XYZ input without PySCF.
+        ImportError: For XYZ input without PySCF, or HDF5 without h5py.
 
     Example:
         >>> read("hubbard:2x3,u=8").num_spin_orbitals
@@ -87,6 +90,10 @@ def read(
                 errno.ENOENT, f"No such file or model (models look like {MODEL_EXAMPLES})", source
             )
 
+    if is_hdf5(source):
+        name = os.fspath(source)
+        _refuse_options(name, "an HDF5 file", **xyz_options, integral_symmetry=integral_symmetry)
+        return read_molecular_data(source, active_space=active_space, orbital_order=orbital_order)
     text = read_text(source)
     kind = _detect_format(text)
     if kind == "xyz":
