@@ -16,6 +16,7 @@ _HOMES = {
     "SearchInterrupted": "search.result",
     "SearchResult": "search.result",
     "Solver": "search.descent.solvers",
+    "generate_fermionic_pass_manager": "transpiler.fermionic",
     "optimize": "search.optimize",
     "pauli_weight": "search.costs",
     "weighted_pauli_weight": "search.costs",
@@ -34,6 +35,9 @@ if TYPE_CHECKING:
     from qiskit_rsd.search.optimize import optimize as optimize
     from qiskit_rsd.search.result import SearchInterrupted as SearchInterrupted
     from qiskit_rsd.search.result import SearchResult as SearchResult
+    from qiskit_rsd.transpiler.fermionic import (
+        generate_fermionic_pass_manager as generate_fermionic_pass_manager,
+    )
     from qiskit_rsd.transpiler.rsd_pass import RSDPass as RSDPass
 else:
     __all__ = list(_HOMES)

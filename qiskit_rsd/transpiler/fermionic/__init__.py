@@ -1,0 +1,80 @@
+"""A pass manager for qiskit-fermions. Only the other modules of this folder import that package."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+
+from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.transpiler.fermionic.frames import Frames
+
+
+def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
+    """Build a pass manager that compiles a ``FermionicCircuit`` in an ``RSDMapper``'s mapping.
+
+    It stands in for ``generate_preset_jw_pass_manager`` of qiskit-fermions, and has the same
+    stages. Measured bits are occupations. A circuit that does not end in a measurement leaves its
+    state in the mapper's mapping, up to a global phase, so ``mapper.map`` gives its observables.
+
+    Args:
+        mapper: A mapper with the circuit's modes, and a qubit for each.
+        options: Those of Qiskit's ``generate_preset_pass_manager``. ``init_method`` defaults to
+            ``"rsd"``. On a device, ``mapper.layout`` is used unless they choose a layout.
+
+    Returns:
+        A ``MultiStagePassManager``.
+
+    Raises:
+        ImportError: If qiskit-fermions is not installed.
+        ValueError: If the mapper has no qubit for each mode, or its layout does not fit the device.
+    """
+    if not isinstance(mapper, RSDMapper):
+        raise TypeError(
+            f"mapper must be an RSDMapper, not a {type(mapper).__name__}; build one with "
+            "RSDMapper(hamiltonian)"
+        )
+    frames = Frames(mapper)
+    if find_spec("qiskit_fermions") is None:
+        raise ImportError(
+            "generate_fermionic_pass_manager needs qiskit-fermions: run "
+            '`pip install "qiskit-rsd[fermions]"`'
+        )
+    from qiskit.passmanager import MultiStagePassManager
+    from qiskit_fermions import transpiler
+    from qiskit_fermions.transpiler.passes import (
+        MergeSlaterDeterminantPreparation,
+        TrivialF2QLayout,
+    )
+
+    from qiskit_rsd.transpiler.fermionic.merging import SortAndMergeRotations
+    from qiskit_rsd.transpiler.fermionic.synthesis import MapperSynthesis
+
+    options["init_method"] = options.get("init_method") or "rsd"
+    if options.get("initial_layout") is None and options.get("layout_method") is None:
+        options["initial_layout"] = _layout_on_device(mapper, options)
+    merging = [SortAndMergeRotations(), MergeSlaterDeterminantPreparation()]
+    return MultiStagePassManager(
+        input=transpiler.FermionicCircuitToDAG(),
+        optimization=transpiler.FermionicPassManager(merging),
+        layout=transpiler.FermionicPassManager(TrivialF2QLayout()),
+        synthesis=MapperSynthesis(frames, options.get("qubits_initially_zero", True)),
+        qubit=generate_preset_pass_manager(**options),
+        output=transpiler.QuantumDAGToCircuit(),
+    )
+
+
+def _layout_on_device(mapper: RSDMapper, options: dict[str, Any]) -> list[int] | None:
+    """Give the mapper's layout if the options name a device, in Qiskit's order of precedence."""
+    devices = (options.get(name) for name in ("target", "coupling_map", "backend"))
+    device, layout = next((device for device in devices if device is not None), None), mapper.layout
+    if device is None or layout is None:
+        return None
+    if isinstance(device, list):
+        device = CouplingMap(device)
+    size = device.size() if isinstance(device, CouplingMap) else device.num_qubits
+    if size is not None and max(layout) >= size:
+        raise ValueError(
+            f"the mapper's layout uses qubit {max(layout)}, but the device has {size} qubits; "
+            "build the mapper for this device, or pass initial_layout or layout_method"
+        )
+    return layout

@@ -1,0 +1,117 @@
+"""The mappings that a fermionic circuit passes through, and the Cliffords between them.
+
+Evolutions are cheap in the mapper's mapping. Givens rotations and measurements are cheap in
+Jordan-Wigner's, where qubit ``k`` holds the occupation of mode ``k`` in whatever order the Z
+strings run through the modes. A *frame* is the mapper's mapping, or one such order.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Pauli, SparsePauliOp
+
+from qiskit_rsd.device.counting import two_qubit_count
+from qiskit_rsd.fermion.building import blocks_of
+from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
+from qiskit_rsd.fermion.inspection import encoding_of
+from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.states import clifford_between
+from qiskit_rsd.fermion.terms import Problem, problem_terms
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.pauli.columns import split
+from qiskit_rsd.synthesis.clifford.circuits import synthesize
+from qiskit_rsd.synthesis.ladders.block_order import in_block_order
+from qiskit_rsd.transpiler.planner import Memo
+
+Frame = tuple[int, ...] | None
+"""An order of the modes for Jordan-Wigner, or ``MAPPER``."""
+MAPPER: Frame = None
+
+_ROUNDING = 1e-8
+
+
+class Frames:
+    """Operators and states in each frame of one mapper. It remembers what it has worked out."""
+
+    def __init__(self, mapper: RSDMapper) -> None:
+        try:
+            encoding = encoding_of(mapper, None)
+        except ValueError:
+            encoding = None
+        if encoding is None or mapper.result.operator.num_qubits != encoding.num_modes:
+            raise ValueError(
+                "a FermionicCircuit can reach any occupation of its modes, so the mapper needs a "
+                "qubit for each; build it without tapering, a two-qubit reduction or a base that "
+                "has no Majorana strings"
+            )
+        self.num_modes = encoding.num_modes
+        self._mapper, self._encoding = mapper, encoding
+        self._changes, self._images = Memo(64), Memo(64)
+
+    def with_neighbours(self, modes: Sequence[int], current: Frame) -> Frame:
+        """Give a Jordan-Wigner frame with these modes in a row, if possible the current one."""
+        plain = tuple(range(self.num_modes))
+        for order in (current or plain, plain):
+            if all(abs(order.index(a) - order.index(b)) == 1 for a, b in pairwise(modes)):
+                return order
+        return (*modes, *(mode for mode in current or plain if mode not in modes))
+
+    def vacuum(self, frame: Frame) -> QuantumCircuit:
+        """Give the circuit that takes ``|0...0>`` to the vacuum."""
+        if frame is MAPPER:
+            return self._mapper.fock_state([0] * self.num_modes)
+        return QuantumCircuit(self.num_modes)
+
+    def change(self, source: Frame, target: Frame) -> QuantumCircuit:
+        """Give the circuit that takes any state from one frame to another."""
+        if source == target:
+            return QuantumCircuit(self.num_modes)
+        if (source or ()) > (target or ()):
+            return self.change(target, source).inverse()
+
+        def build() -> QuantumCircuit:
+            return synthesize(clifford_between(self._strings(source), self._strings(target)))
+
+        return self._changes.get((source, target), build)
+
+    def change_cost(self, source: Frame, target: Frame) -> int:
+        """Count the two-qubit gates of ``change``."""
+        return two_qubit_count(self.change(source, target))
+
+    def filling(self, modes: Sequence[int], frame: Frame) -> Pauli:
+        """Give the product of ``a† + a`` over the modes, up to a phase. It fills empty modes."""
+        rows = self._strings(frame).strings[2 * np.array(modes, dtype=int)]
+        x, z = split(np.bitwise_xor.reduce(rows, axis=0, keepdims=True))
+        return Pauli((z[0], x[0]))
+
+    def image(self, operator: object, frame: Frame) -> SparsePauliOp:
+        """Map a Hermitian operator, with its strings in an order that conserves particles."""
+        converted = as_nature(operator)
+        terms = problem_terms(converted)
+        key = (frame, terms.majorana, *(array.tobytes() for array in terms[:3]))
+        return self._images.get(key, partial(self._map, converted, frame))
+
+    def _map(self, operator: Problem, frame: Frame) -> SparsePauliOp:
+        if frame is MAPPER:
+            image = self._mapper.map(operator, register_length=self.num_modes)
+        else:
+            encoding = self._strings(frame)
+            image = encoding.map(problem_terms(operator))
+            image = in_block_order(image, blocks_of(image, encoding))
+        if np.abs(image.coeffs.imag).max() > _ROUNDING * np.abs(image.coeffs).max():
+            raise ValueError(
+                "the operator of an Evolution is not Hermitian; add its adjoint, or, before "
+                "decomposing the gate, put each term in a group with its adjoint"
+            )
+        return SparsePauliOp(image.paulis, image.coeffs.real)
+
+    def _strings(self, frame: Frame) -> Encoding:
+        if frame is None:
+            return self._encoding
+        places = np.argsort(frame)
+        own, earlier = np.eye(self.num_modes, dtype=bool), places < places[:, None]
+        pairs = np.hstack([own, earlier, own, earlier | own])
+        return unsigned_encoding(pairs.reshape(2 * self.num_modes, -1))
