@@ -10,6 +10,7 @@ _HOMES = {
     "Annealing": "search.annealing",
     "Cost": "search.costs",
     "Descent": "search.descent",
+    "OrbitalTransformer": "orbitals.transformer",
     "RSDMapper": "fermion.mapper",
     "RSDPass": "transpiler.rsd_pass",
     "Sampler": "search.descent.samplers",
@@ -25,6 +26,7 @@ _MODULES = ("io", "models", "plots")
 
 if TYPE_CHECKING:
     from qiskit_rsd.fermion.mapper import RSDMapper as RSDMapper
+    from qiskit_rsd.orbitals.transformer import OrbitalTransformer as OrbitalTransformer
     from qiskit_rsd.search.annealing import Annealing as Annealing
     from qiskit_rsd.search.costs import Cost as Cost
     from qiskit_rsd.search.costs import pauli_weight as pauli_weight

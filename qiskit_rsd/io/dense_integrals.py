@@ -1,0 +1,74 @@
+"""The integrals of any Nature electronic Hamiltonian, exactly and in chemists' order."""
+
+from typing import NamedTuple
+
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+from qiskit_nature.second_q.operators import PolynomialTensor, Tensor
+from qiskit_nature.second_q.operators.symmetric_two_body import S4Integrals, S8Integrals
+
+from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.io.integrals import Integrals
+
+# (pq|rs) is the coefficient of a†p a†r as aq.
+_NATURE_TO_CHEMIST = (0, 3, 1, 2)
+
+
+class DenseIntegrals(NamedTuple):
+    """Arrays in the layout of ``Integrals``, which may be complex or lack any symmetry."""
+
+    one_body: list[np.ndarray]
+    two_body: list[np.ndarray]
+    offset: complex
+    """The identity term among the integrals, which is apart from the ``constants``."""
+
+
+def stored_sparse(energy: ElectronicEnergy) -> Integrals | None:
+    """Give the sparse integrals of a Hamiltonian that a reader made, while it has them."""
+    stored = energy._stored if isinstance(energy, SparseElectronicEnergy) else None
+    return stored if isinstance(stored, Integrals) else None
+
+
+def by_factor(tensor: Tensor, key: str) -> np.ndarray:
+    """Give a tensor as a full array, whose axes follow the factors of the product ``key``."""
+    array = np.asarray(tensor.array if tensor.is_dense() else tensor.array.todense())
+    if isinstance(tensor, S8Integrals):
+        array = array[_pair_numbers(len(array))]
+    if isinstance(tensor, S4Integrals | S8Integrals):
+        number = _pair_numbers(len(array))
+        array = array[number][:, :, number]
+    label = tensor.label_template.format(*key).format(*range(len(key)))
+    return array.transpose([int(factor[2:]) for factor in label.split()])
+
+
+def _pair_numbers(pairs: int) -> np.ndarray:
+    indices = np.arange(int((2 * pairs) ** 0.5))
+    larger = np.maximum.outer(indices, indices)
+    return larger * (larger + 1) // 2 + np.minimum.outer(indices, indices)
+
+
+def dense_integrals(energy: ElectronicEnergy) -> DenseIntegrals:
+    """Read the operator that ``second_q_op`` gives, and leave ``energy`` as it is."""
+    size = energy.register_length
+    if sparse := stored_sparse(energy):
+        blocks = [block.to_dense(size) for block in sparse.two_body]
+        return DenseIntegrals(list(sparse.one_body), blocks, 0.0)
+
+    def one_body(tensors: PolynomialTensor) -> np.ndarray:
+        return by_factor(tensors["+-"], "+-") if "+-" in tensors else np.zeros((size, size))
+
+    def two_body(tensors: PolynomialTensor, mirror: PolynomialTensor) -> np.ndarray:
+        """Join the two orders of the electrons, each of which holds half of the interaction."""
+        if "++--" not in tensors:
+            return np.zeros((size,) * 4)
+        first = by_factor(tensors["++--"], "++--").transpose(_NATURE_TO_CHEMIST)
+        second = by_factor(mirror["++--"], "++--").transpose(_NATURE_TO_CHEMIST)
+        return (first + second.transpose(2, 3, 0, 1)) / 2
+
+    integrals = energy.electronic_integrals
+    up, down, mixed = integrals.alpha, integrals.beta, integrals.beta_alpha
+    offset = sum(part[""].item() for part in (up, down) if "" in part)
+    if down.is_empty() and mixed.is_empty():
+        return DenseIntegrals([one_body(up)], [two_body(up, up)], offset)
+    blocks = [two_body(up, up), two_body(down, down), two_body(mixed, integrals.alpha_beta)]
+    return DenseIntegrals([one_body(up), one_body(down)], blocks, offset)

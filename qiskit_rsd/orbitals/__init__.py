@@ -1,0 +1,1 @@
+"""Rotations of a molecule's orbitals that make its qubit operator lighter."""

@@ -1,0 +1,114 @@
+"""Everything in a problem but its Hamiltonian, carried into the new orbitals."""
+
+import warnings
+from copy import deepcopy
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+from qiskit_nature.second_q.operators import ElectronicIntegrals, PolynomialTensor
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+from qiskit_nature.second_q.properties import (
+    AngularMomentum,
+    ElectronicDensity,
+    ElectronicDipoleMoment,
+    Magnetization,
+    ParticleNumber,
+)
+
+from qiskit_rsd.io.dense_integrals import by_factor
+from qiskit_rsd.orbitals.packed import multiply
+
+
+class RotatedBasis(Enum):
+    """A problem's ``basis`` once the index of an orbital no longer says how deep it lies.
+
+    Nature's transformers refuse any basis but ``ElectronicBasis.MO``, and print this one's text.
+    """
+
+    ROTATED = "rotated"
+
+    def __str__(self) -> str:
+        return "rotated (freeze the core and choose the active space before OrbitalTransformer)"
+
+
+def rotate_problem(
+    problem: ElectronicStructureProblem,
+    hamiltonian: ElectronicEnergy,
+    rotation: np.ndarray,
+    *,
+    keeps_reference: bool,
+    keeps_levels: bool,
+) -> ElectronicStructureProblem:
+    """Build the problem around a rotated Hamiltonian, without what is no longer true."""
+    rotated = ElectronicStructureProblem(hamiltonian)
+    rotated.molecule = deepcopy(problem.molecule)
+    rotated.num_particles = problem.num_particles
+    rotated.basis = problem.basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED
+    if keeps_reference:
+        rotated.reference_energy = problem.reference_energy
+        rotated.orbital_occupations = deepcopy(problem.orbital_occupations)
+        rotated.orbital_occupations_b = deepcopy(problem.orbital_occupations_b)
+    if keeps_reference and keeps_levels:
+        rotated.orbital_energies = _levels(problem.orbital_energies, rotation[0])
+        rotated.orbital_energies_b = _levels(problem.orbital_energies_b, rotation[1])
+    for old in problem.properties:
+        if (new := _rotate_property(old, rotation)) is not None:
+            rotated.properties.add(new)
+        else:
+            warnings.warn(
+                f"the property {type(old).__name__} is left out, because OrbitalTransformer cannot "
+                "rotate it; rebuild it with the transformer's rotation",
+                stacklevel=3,
+            )
+    return rotated
+
+
+def _levels(energies: np.ndarray | None, rotation: np.ndarray) -> np.ndarray | None:
+    return None if energies is None else (rotation.T**2 * np.asarray(energies)).sum(axis=1)
+
+
+def _rotate_property(old: Any, rotation: np.ndarray) -> Any:
+    # A subclass may hold more that depends on the orbitals.
+    kind = type(old)
+    if kind in (ParticleNumber, Magnetization):
+        return deepcopy(old)
+    if kind is AngularMomentum:
+        up, down = rotation
+        if old.overlap is None and np.array_equal(up, down):
+            return deepcopy(old)
+        overlap = np.eye(len(up)) if old.overlap is None else np.asarray(old.overlap)
+        return AngularMomentum(old.num_spatial_orbitals, multiply(up.T, multiply(overlap, down)))
+    if kind is ElectronicDensity:
+        return _rotate_integrals(old, rotation)
+    if kind is ElectronicDipoleMoment:
+        return ElectronicDipoleMoment(
+            *(_rotate_integrals(x, rotation) for x in (old.x_dipole, old.y_dipole, old.z_dipole)),
+            constants=deepcopy(old.constants),
+            reverse_dipole_sign=old.reverse_dipole_sign,
+        )
+    return None
+
+
+def _rotate_integrals(integrals: ElectronicIntegrals, rotation: np.ndarray) -> ElectronicIntegrals:
+    up, down, mixed = integrals.alpha, integrals.beta, integrals.beta_alpha
+    if down.is_empty() and mixed.is_empty() and not np.array_equal(*rotation):
+        down = PolynomialTensor({key: up[key] for key in up if key})
+        mixed = PolynomialTensor({key: up[key] for key in up if key == "++--"})
+    return type(integrals)(
+        _rotate_tensors(up, rotation[[0, 0, 0, 0]]),
+        _rotate_tensors(down, rotation[[1, 1, 1, 1]]),
+        _rotate_tensors(mixed, rotation[[1, 0, 0, 1]]),
+    )
+
+
+def _rotate_tensors(tensors: PolynomialTensor, rotations: np.ndarray) -> PolynomialTensor:
+    """Turn the ``k``-th factor of each product by ``rotations[k]``."""
+    rotated = {}
+    for key in tensors:
+        array = by_factor(tensors[key], key) if key else tensors[key].item()
+        for rotation in rotations[: len(key)]:
+            array = multiply(np.ascontiguousarray(np.moveaxis(array, 0, -1)), rotation)
+        rotated[key] = array
+    return PolynomialTensor(rotated)

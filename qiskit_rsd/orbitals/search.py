@@ -1,0 +1,152 @@
+"""Which rotations are tried for each cost, and which one is taken."""
+
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.orbitals.descent import Advance, share
+from qiskit_rsd.orbitals.dropping import Truncation, drop_small
+from qiskit_rsd.orbitals.groups import degenerate_shells, eigenvectors, identity, together
+from qiskit_rsd.orbitals.localizing import localize
+from qiskit_rsd.orbitals.packed import PackedIntegrals, multiply, rotate_matrix
+from qiskit_rsd.orbitals.reference import (
+    closest_first,
+    equally_occupied,
+    mean_field,
+    sort_by_level,
+)
+from qiskit_rsd.orbitals.sparsifying import align_shells, sharpen
+from qiskit_rsd.orbitals.strings import (
+    COUNT,
+    MAGNITUDE,
+    ONE_EACH,
+    Landscape,
+    Penalty,
+    string_cost,
+    typical_letters,
+)
+
+# A smaller gain would be lost in the scatter of the mapping search that follows.
+_WORTHWHILE = 0.99
+# The weighted weight may rise by this factor, so that integrals vanish that nearly do.
+_PRICE_OF_ZEROS = 1.001
+# Orbitals keep their levels if they take less than this amplitude from any other shell.
+_SLIGHT_MIXING = 1e-2
+# In hartree: the largest off-diagonal Fock element of canonical orbitals.
+_CANONICAL = 1e-2
+
+
+class Choice(NamedTuple):
+    """A rotation, and what it leads to."""
+
+    rotation: np.ndarray
+    """``[species, old orbital, new orbital]``."""
+    truncation: Truncation
+    cost: float
+    keeps_levels: bool
+    """Whether each orbital stayed in its shell, so that an active space still means the same."""
+
+
+class OrbitalSearch:
+    """The search for one Hamiltonian.
+
+    Args:
+        integrals: Its integrals.
+        occupations: The reference state as ``[spin, orbital]``, if one is known.
+        cost: ``"weight"`` or ``"weighted"``.
+        keep_reference: Whether only equally occupied orbitals may mix.
+        tolerance: Smaller integrals are dropped.
+    """
+
+    def __init__(
+        self,
+        integrals: PackedIntegrals,
+        occupations: np.ndarray | None,
+        *,
+        cost: str,
+        keep_reference: bool,
+        tolerance: float,
+    ) -> None:
+        self._integrals, self._occupations = integrals, occupations
+        self._cost, self._keep_reference, self._tolerance = cost, keep_reference, tolerance
+        self._landscape = Landscape(integrals)
+        self._fock = mean_field(integrals, occupations)
+        self._rng = np.random.default_rng(0)
+        one_group = np.zeros((integrals.species, integrals.orbitals), dtype=int)
+        alike = one_group if occupations is None else equally_occupied(occupations, len(one_group))
+        self._groups = alike if keep_reference else one_group
+        self._shells = degenerate_shells(self._fock, alike)
+
+    def run(self, advance: Advance) -> Choice:
+        """Give the best rotation, which is the identity unless another is clearly better."""
+        unrotated = self._unrotated()
+        search = self._fewest_strings if self._cost == "weight" else self._lowest_weighted
+        found = search(advance)
+        return found if found.cost < _WORTHWHILE * unrotated.cost else unrotated
+
+    def _unrotated(self) -> Choice:
+        truncation = drop_small(self._integrals, self._tolerance)
+        cost, whole = self._measure(truncation.integrals), self._measure(self._integrals)
+        if whole < cost:  # The small integrals cancelled others.
+            truncation, cost = Truncation(self._integrals, 0, 0.0), whole
+        return Choice(identity(self._groups), truncation, cost, keeps_levels=True)
+
+    def _lowest_weighted(self, advance: Advance) -> Choice:
+        rotation = localize(self._landscape, self._groups, self._rng, share(advance, 0.95))
+        plain = self._judge(rotation)
+        sharp = self._judge(sharpen(self._landscape, rotation, self._groups, share(advance, 0.05)))
+        return sharp if sharp.cost <= _PRICE_OF_ZEROS * plain.cost else plain
+
+    def _fewest_strings(self, advance: Advance) -> Choice:
+        couplings = self._fock * together(self._groups) * (1 - identity(self._groups))
+        # Canonical orbitals stay canonical, so that an active space can still be chosen.
+        stay_canonical = self._keep_reference and np.abs(couplings).max() < _CANONICAL
+        searches = [self._within_shells]
+        if not stay_canonical:
+            searches.append(self._from_canonical)
+        if not self._keep_reference:
+            searches.append(self._from_localized)
+        each = share(advance, 0.9 / len(searches))
+        best = self._judge(searches[0](each))
+        for search in searches[1:]:
+            if (found := self._judge(search(each))).cost < _WORTHWHILE * best.cost:
+                best = found
+        # A loosely converged field also mixes a little of one shell into another.
+        sharp = self._judge(
+            sharpen(self._landscape, best.rotation, self._groups, share(advance, 0.1))
+        )
+        if sharp.cost < _WORTHWHILE * best.cost and (sharp.keeps_levels or not stay_canonical):
+            return sharp
+        return best
+
+    def _within_shells(self, advance: Advance) -> np.ndarray:
+        return align_shells(self._integrals, self._shells, self._rng, advance)
+
+    def _from_canonical(self, advance: Advance) -> np.ndarray:
+        """Recover the symmetry of orbitals that are localised or scrambled, or that broke it."""
+        fock = self._fock if self._keep_reference else self._integrals.half_filled_fock()
+        canonical = eigenvectors(fock, self._groups)
+        shells = degenerate_shells(rotate_matrix(fock, canonical), self._groups)
+        aligned = align_shells(self._integrals.rotated(canonical), shells, self._rng, advance)
+        return multiply(canonical, aligned)
+
+    def _from_localized(self, advance: Advance) -> np.ndarray:
+        """On lattices and long molecules, distance makes more zeros than symmetry does."""
+        landscape, groups = self._landscape, self._groups
+        rotation = localize(landscape, groups, self._rng, share(advance, 0.9), quick=True)
+        return sharpen(landscape, rotation, groups, share(advance, 0.1))
+
+    def _judge(self, rotation: np.ndarray) -> Choice:
+        keeps_levels = np.abs(rotation * ~together(self._shells)).max() < _SLIGHT_MIXING
+        if not keeps_levels:
+            rotation = sort_by_level(rotation, self._fock, self._groups)
+        if not self._keep_reference and self._occupations is not None:
+            rotation, keeps_levels = closest_first(rotation, self._occupations), False
+        truncation = drop_small(self._integrals.rotated(rotation).symmetrized(), self._tolerance)
+        return Choice(rotation, truncation, self._measure(truncation.integrals), bool(keeps_levels))
+
+    def _measure(self, integrals: PackedIntegrals) -> float:
+        if self._cost == "weight":
+            return string_cost(integrals, Penalty(COUNT, SparsePauliOp.atol), ONE_EACH)
+        return string_cost(integrals, Penalty(MAGNITUDE, 0.0), typical_letters(integrals.orbitals))

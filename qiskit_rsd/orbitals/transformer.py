@@ -1,0 +1,146 @@
+"""The transformer for Qiskit Nature."""
+
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
+from qiskit_nature.second_q.problems import (
+    BaseProblem,
+    ElectronicBasis,
+    ElectronicStructureProblem,
+)
+from qiskit_nature.second_q.transformers import BaseTransformer
+
+from qiskit_rsd.orbitals.hamiltonians import build_hamiltonian, check_hamiltonian, pack_hamiltonian
+from qiskit_rsd.orbitals.packed import PackedIntegrals
+from qiskit_rsd.orbitals.problems import rotate_problem
+from qiskit_rsd.orbitals.reference import find_occupations, problem_occupations
+from qiskit_rsd.orbitals.search import Choice, OrbitalSearch
+from qiskit_rsd.runtime.checks import check_flag, check_positive
+from qiskit_rsd.runtime.runner import Runner
+
+
+class OrbitalTransformer(BaseTransformer):
+    """Rotates a molecule's orbitals so that its qubit operator gets lighter.
+
+    New orbital ``p`` is ``Σ_q rotation[spin, q, p] * (old orbital q)``. The rotation is real and
+    orthogonal, so it keeps the spectrum, and it is found from the integrals alone. If none gains
+    1% or more, the orbitals stay as they are.
+
+    Args:
+        cost: ``"weight"`` lowers the number of Pauli strings, by making integrals vanish.
+            ``"weighted"`` lowers ``Σ |c| * weight(P)``, with the weights of a typical good mapping.
+        keep_reference: Mix only orbitals of equal occupation, which keeps the Hartree-Fock state.
+        tolerance: Integrals of smaller magnitude are dropped after the rotation; 0 drops none.
+        progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
+
+    Attributes:
+        rotation: The last rotation, as an array ``[spin, old orbital, new orbital]``.
+        num_dropped: How many non-zero integrals it dropped. Symmetric copies count once.
+        error_bound: No eigenvalue or expectation value moved further than this by their loss.
+
+    Example:
+        Two Hubbard sites, given as their bonding and antibonding orbitals, are found again.
+
+        >>> import numpy as np
+        >>> from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+        >>> repulsion = 2.0 * (np.indices((2, 2, 2, 2)).sum(axis=0) % 2 == 0)
+        >>> dimer = ElectronicEnergy.from_raw_integrals(np.diag([-1.0, 1.0]), repulsion)
+        >>> transformer = OrbitalTransformer("weighted", keep_reference=False)
+        >>> sites = transformer.transform_hamiltonian(dimer)
+        >>> len(dimer.second_q_op()), len(sites.second_q_op())
+        (36, 12)
+        >>> abs(transformer.rotation[0]).round(3).tolist()
+        [[0.707, 0.707], [0.707, 0.707]]
+    """
+
+    def __init__(
+        self,
+        cost: str = "weight",
+        keep_reference: bool = True,
+        tolerance: float = 1e-6,
+        *,
+        progress: bool | None = None,
+    ) -> None:
+        if not isinstance(cost, str) or cost not in ("weight", "weighted"):
+            raise ValueError(f"cost must be 'weight' or 'weighted', not {cost!r}")
+        check_flag("keep_reference", keep_reference)
+        check_positive("tolerance", tolerance, or_zero=True)
+        if progress is not None:
+            check_flag("progress", progress)
+        self._cost, self._keep_reference = cost, bool(keep_reference)
+        self._tolerance, self._progress = float(tolerance), progress
+        self.rotation: np.ndarray | None = None
+        self.num_dropped: int | None = None
+        self.error_bound: float | None = None
+
+    def transform(self, problem: BaseProblem) -> ElectronicStructureProblem:
+        """Give a new problem in better orbitals, with its properties rotated too.
+
+        Raises:
+            TypeError: If it is not an electronic structure problem.
+            ValueError: If its orbitals are atomic, complex or too many, or if the reference is to
+                be kept and ``num_particles`` is not set.
+        """
+        if not isinstance(problem, ElectronicStructureProblem):
+            raise TypeError(
+                "OrbitalTransformer needs an ElectronicStructureProblem, not a "
+                f"{type(problem).__name__}; for an ElectronicEnergy, use transform_hamiltonian"
+            )
+        check_hamiltonian(problem.hamiltonian)
+        if problem.basis == ElectronicBasis.AO:
+            raise ValueError(
+                "atomic orbitals are not orthonormal; convert the problem to ElectronicBasis.MO "
+                "with Nature's BasisTransformer first"
+            )
+        self._check_particles(problem.num_particles, "set problem.num_particles")
+        integrals, offset = pack_hamiltonian(problem.hamiltonian)
+        choice = self._search(integrals, problem_occupations(problem, integrals))
+        rotated = rotate_problem(
+            problem,
+            build_hamiltonian(choice.truncation.integrals, offset, problem.hamiltonian),
+            choice.rotation[[0, -1]],
+            keeps_reference=self._keep_reference,
+            keeps_levels=choice.keeps_levels,
+        )
+        self._record(choice)
+        return rotated
+
+    def transform_hamiltonian(
+        self, hamiltonian: Hamiltonian, *, num_particles: tuple[int, int] | None = None
+    ) -> ElectronicEnergy:
+        """Give a new Hamiltonian in better orbitals, from a search of its own.
+
+        Args:
+            hamiltonian: An ``ElectronicEnergy`` over orthonormal orbitals.
+            num_particles: The electrons of spin up and spin down, which ``keep_reference`` needs.
+        """
+        check_hamiltonian(hamiltonian)
+        self._check_particles(num_particles, "pass num_particles=(up, down)")
+        integrals, offset = pack_hamiltonian(hamiltonian)
+        occupations = None if num_particles is None else find_occupations(integrals, num_particles)
+        choice = self._search(integrals, occupations)
+        rotated = build_hamiltonian(choice.truncation.integrals, offset, hamiltonian)
+        self._record(choice)
+        return rotated
+
+    def _check_particles(self, particles: object, way_out: str) -> None:
+        if particles is None and self._keep_reference:
+            raise ValueError(
+                "the Hartree-Fock state cannot be kept without the numbers of electrons; "
+                f"{way_out}, or use keep_reference=False"
+            )
+
+    def _search(self, integrals: PackedIntegrals, occupations: np.ndarray | None) -> Choice:
+        search = OrbitalSearch(
+            integrals,
+            occupations,
+            cost=self._cost,
+            keep_reference=self._keep_reference,
+            tolerance=self._tolerance,
+        )
+        # The steps are short and run on this thread, so Ctrl-C acts at once.
+        with Runner(None, 1.0, None, self._progress) as runner:
+            return search.run(runner.advance)
+
+    def _record(self, choice: Choice) -> None:
+        self.rotation = choice.rotation[[0, -1]]
+        _, self.num_dropped, self.error_bound = choice.truncation
