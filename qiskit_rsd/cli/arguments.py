@@ -71,6 +71,12 @@ def _add_molecule_options(parser: argparse.ArgumentParser) -> None:
         help="8 if an FCIDUMP's orbitals are real, 4 for plane waves or Lz orbitals "
         "(default: tell from the file)",
     )
+    add(
+        "--orbitals",
+        type=_name,
+        choices=("weight", "weighted"),
+        help="first rotate the orbitals for this cost, keeping the Hartree-Fock state",
+    )
 
 
 def _add_search_options(parser: argparse.ArgumentParser) -> None:
@@ -123,6 +129,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
         help="write the qubit Hamiltonian (.txt or .json, either with .gz)",
     )
     add("--save-clifford", metavar="FILE", help="write the Clifford (.qasm, .qasm3 or .qpy)")
+    add("--save-fcidump", metavar="FILE", help="write the molecule that was mapped (.gz packs it)")
     add("--save-plot", metavar="FILE", help="draw the comparison (.png, .svg or .pdf)")
 
 

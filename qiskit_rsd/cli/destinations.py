@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 _ENDINGS = {
+    "fcidump": ("",),
     "mapping": ("",),
     "hamiltonian": (".txt", ".json", ".txt.gz", ".json.gz"),
     "clifford": (".qasm", ".qasm3", ".qpy"),
@@ -36,6 +37,12 @@ def check_destinations(arguments: Namespace) -> dict[str, str]:
         if obstacle:
             raise ValueError(f"--save-{kind} {path}: {obstacle}")
         destinations[kind] = path
+    for kind in ("mapping", "clifford"):
+        if arguments.orbitals and kind in destinations and "fcidump" not in destinations:
+            raise ValueError(
+                f"with --orbitals, --save-{kind} fits only the rotated molecule; "
+                "add --save-fcidump FILE to keep that too"
+            )
     if "plot" in destinations and find_spec("matplotlib") is None:
         raise ImportError("--save-plot needs Matplotlib: run `pip install matplotlib`")
     return destinations

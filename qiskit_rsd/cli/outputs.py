@@ -7,6 +7,7 @@ from qiskit import qasm2, qasm3, qpy
 
 from qiskit_rsd.cli.report import COST_TITLES, MAPPING_TITLES
 from qiskit_rsd.cli.search import Outcome
+from qiskit_rsd.io.fcidump_writer import format_fcidump
 from qiskit_rsd.io.operator_json import format_operator_json
 from qiskit_rsd.io.operator_text import format_operator_text
 from qiskit_rsd.runtime.atomic import write_atomically
@@ -17,6 +18,10 @@ def write_output(kind: str, path: str, outcome: Outcome) -> None:
     if kind == "mapping":
         assert outcome.mapper is not None
         outcome.mapper.save(path)
+    elif kind == "fcidump":
+        content = format_fcidump(outcome.source).encode()
+        packed = path.lower().endswith(".gz")
+        write_atomically(path, gzip.compress(content, 6, mtime=0) if packed else content)
     else:
         render = {"hamiltonian": _hamiltonian, "clifford": _clifford, "plot": _plot}[kind]
         write_atomically(path, render(outcome, path.lower()))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_rsd import __version__
+from qiskit_rsd.cli.orbitals import describe_rotation
 from qiskit_rsd.cli.search import Outcome
 
 MAPPING_TITLES = {
@@ -38,6 +39,7 @@ def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -
             "preserve_vacuum": outcome.preserve_vacuum,
         },
         **outcome.costs,
+        **({"orbitals": outcome.orbitals} if outcome.orbitals else {}),
         "seconds": round(outcome.seconds, 3),
         "interrupted": outcome.interrupted,
         "files": written,
@@ -74,6 +76,7 @@ def format_table(summary: dict[str, Any]) -> str:
             "",
             *table,
             "",
+            *describe_rotation(summary.get("orbitals")),
             f"The search {ending} {summary['seconds']:.1f} s (cost {cost}, "
             f"effort {options['effort']:g}, seed {options['seed']}, vacuum {vacuum}).",
             *(f"Wrote the {kind}: {_printable(path)}" for kind, path in summary["files"].items()),

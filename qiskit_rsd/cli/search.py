@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.cli.orbitals import rotate_orbitals
 from qiskit_rsd.fermion.comparison import conventional_mappings
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.io import read
@@ -31,6 +32,8 @@ class Outcome:
         constant: The energy that a molecule's qubit operator leaves out.
         seconds: How long the search took.
         interrupted: Whether Ctrl-C ended it.
+        source: What was mapped, after any rotation of its orbitals.
+        orbitals: The report on that rotation.
     """
 
     result: SearchResult
@@ -41,6 +44,8 @@ class Outcome:
     constant: float
     seconds: float
     interrupted: bool
+    source: Any
+    orbitals: dict[str, Any] | None
 
 
 def search(arguments: Namespace) -> Outcome:
@@ -56,6 +61,7 @@ def search(arguments: Namespace) -> Outcome:
         orbital_order=arguments.orbital_order,
         integral_symmetry=arguments.integral_symmetry,
     )
+    source, orbitals = rotate_orbitals(source, arguments)
     fermionic = not isinstance(source, SparsePauliOp)
     if not fermionic and (arguments.save_mapping is not None or arguments.start != "auto"):
         raise ValueError(
@@ -94,6 +100,8 @@ def search(arguments: Namespace) -> Outcome:
         constant=_constant(source),
         seconds=time.perf_counter() - began,
         interrupted=interrupted,
+        source=source,
+        orbitals=orbitals,
     )
 
 

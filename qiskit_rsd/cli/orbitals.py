@@ -1,0 +1,51 @@
+"""The command's ``--orbitals`` and ``--save-fcidump``."""
+
+import time
+from argparse import Namespace
+from typing import Any
+
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+
+from qiskit_rsd.orbitals.transformer import OrbitalTransformer
+
+
+def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, Any] | None]:
+    """Give the source in the orbitals that were asked for, and the report on their rotation."""
+    wants_molecule = arguments.orbitals is not None or arguments.save_fcidump is not None
+    if wants_molecule and not isinstance(source, ElectronicStructureProblem):
+        raise ValueError(
+            f"{arguments.source} is an operator or a model, and --orbitals and --save-fcidump "
+            "apply only to molecules; give an FCIDUMP or an XYZ file"
+        )
+    if arguments.orbitals is None:
+        return source, None
+    transformer = OrbitalTransformer(
+        arguments.orbitals, progress=False if arguments.quiet else None
+    )
+    began = time.perf_counter()
+    rotated = transformer.transform(source)
+    assert transformer.rotation is not None
+    return rotated, {
+        "cost": arguments.orbitals,
+        "rotated": bool((transformer.rotation.diagonal(axis1=1, axis2=2) != 1).any()),
+        "num_dropped": transformer.num_dropped,
+        "error_bound": transformer.error_bound,
+        "seconds": round(time.perf_counter() - began, 3),
+    }
+
+
+def describe_rotation(report: dict[str, Any] | None) -> list[str]:
+    """Give the lines that follow the table."""
+    if report is None:
+        return []
+    cost, seconds = report["cost"], report["seconds"]
+    if report["rotated"]:
+        lines = [f"Every row uses the rotated orbitals (cost {cost}, {seconds:.1f} s)."]
+    else:
+        lines = [f"No better orbitals were found (cost {cost}, {seconds:.1f} s)."]
+    if report["num_dropped"]:
+        lines.append(
+            f"Small integrals dropped: {report['num_dropped']}, which moves no energy by more "
+            f"than {report['error_bound']:.1e}."
+        )
+    return lines

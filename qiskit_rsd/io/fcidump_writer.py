@@ -1,0 +1,114 @@
+"""Writes a molecule as an FCIDUMP, with every digit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+
+from qiskit_rsd.io.dense_integrals import dense_integrals, stored_sparse
+from qiskit_rsd.io.integrals import BLOCK_SPINS, Entries, Integrals
+
+# Copies of an integral that were computed apart differ by less than this fraction of the largest.
+_ROUNDING = 1e-8
+_LINES_AT_ONCE = 2**16
+_END_OF_BLOCK = "0.0 0 0 0 0\n"
+
+
+def format_fcidump(problem: ElectronicStructureProblem) -> str:
+    """Give the text that ``read_fcidump`` turns back into the problem's integrals.
+
+    Real orbitals get one line for the eight copies of an integral. Other orbitals get a line for
+    every copy, under ``IGENERAL=1``. An unrestricted problem is written in Molpro's blocks. All
+    the Hamiltonian's constants are added into one.
+
+    Raises:
+        ValueError: If ``num_particles`` is not set, or the integrals are not real and Hermitian.
+
+    >>> from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+    >>> site = ElectronicEnergy.from_raw_integrals(-np.ones((1, 1)), np.full((1, 1, 1, 1), 4.0))
+    >>> problem = ElectronicStructureProblem(site)
+    >>> problem.num_particles = (1, 1)
+    >>> print(format_fcidump(problem), end="")
+    &FCI NORB=1,NELEC=2,MS2=0,
+     ORBSYM=1,
+     ISYM=1,
+    &END
+    4.0 1 1 1 1
+    -1.0 1 1 0 0
+    0.0 0 0 0 0
+    """
+    if problem.num_particles is None:
+        raise ValueError("an FCIDUMP states the numbers of electrons; set problem.num_particles")
+    integrals, constant = _contents(problem)
+    if not all(_has_symmetry(block, (1, 0, 3, 2)) for block in integrals.two_body) or not all(
+        np.allclose(h, h.T, rtol=_ROUNDING, atol=_ROUNDING) for h in integrals.one_body
+    ):
+        raise ValueError("an FCIDUMP holds only Hermitian integrals; check their index order")
+    eightfold = all(_has_symmetry(block, (1, 0, 2, 3)) for block in integrals.two_body)
+
+    separator = "" if integrals.restricted else _END_OF_BLOCK
+    parts = [_header(integrals, problem.num_particles, eightfold)]
+    for block, (left, right) in zip(integrals.two_body, BLOCK_SPINS, strict=False):
+        if left != right:  # The file has spin up on the left.
+            block = Entries(block.indices[:, (2, 3, 0, 1)], block.values)
+        parts += [*_lines(_triangle(block, left == right) if eightfold else block), separator]
+    for matrix in integrals.one_body:
+        # With the whole diagonal, no reader takes the file for one that is cut short.
+        rows, columns = np.nonzero(np.tril(matrix) + np.diag(matrix.diagonal() == 0))
+        unused = np.full_like(rows, -1)
+        indices = np.column_stack([rows, columns, unused, unused])
+        parts += [*_lines(Entries(indices, matrix[rows, columns])), separator]
+    return "".join([*parts, f"{constant!r} 0 0 0 0\n"])
+
+
+def _contents(problem: ElectronicStructureProblem) -> tuple[Integrals, float]:
+    constant = sum(problem.hamiltonian.constants.values())
+    if sparse := stored_sparse(problem.hamiltonian):
+        return sparse, float(_real(constant))
+    dense = dense_integrals(problem.hamiltonian)
+    two_body = [Entries(np.argwhere(g).astype(np.int16), _real(g[g != 0])) for g in dense.two_body]
+    integrals = Integrals([_real(h) for h in dense.one_body], two_body)
+    return integrals, float(_real(constant + dense.offset))
+
+
+def _real(values: np.ndarray | complex) -> np.ndarray:
+    if np.any(np.imag(values)) or not np.isfinite(values).all():
+        raise ValueError(
+            "an FCIDUMP holds only real, finite integrals; save the fermionic operator instead"
+        )
+    return np.asarray(np.real(values), dtype=float)
+
+
+def _has_symmetry(block: Entries, permutation: tuple[int, ...]) -> bool:
+    if not len(block.values):
+        return True
+    shape = (int(block.indices.max()) + 1,) * 4
+    keys = np.ravel_multi_index(tuple(block.indices.T), shape)
+    images = np.ravel_multi_index(tuple(block.indices[:, permutation].T), shape)
+    order = np.argsort(keys, kind="stable")
+    places = order[np.searchsorted(keys[order], images) % len(keys)]
+    copies = np.where(keys[places] == images, block.values[places], 0)
+    return bool(np.abs(copies - block.values).max() <= _ROUNDING * np.abs(block.values).max())
+
+
+def _triangle(block: Entries, equal_spins: bool) -> Entries:
+    """Keep one copy of each integral of real orbitals."""
+    p, q, r, s = block.indices.T
+    ordered_pairs = (p > r) | ((p == r) & (q >= s)) if equal_spins else True
+    return block.where((p >= q) & (r >= s) & ordered_pairs)
+
+
+def _header(integrals: Integrals, particles: tuple[int, int], eightfold: bool) -> str:
+    up, down = particles
+    flags = ("" if integrals.restricted else "IUHF=1,") + ("" if eightfold else "IGENERAL=1,")
+    return (
+        f"&FCI NORB={integrals.orbitals},NELEC={up + down},MS2={up - down},{flags}\n"
+        f" ORBSYM={'1,' * integrals.orbitals}\n ISYM=1,\n&END\n"
+    )
+
+
+def _lines(entries: Entries) -> Iterator[str]:
+    for start in range(0, len(entries.values), _LINES_AT_ONCE):
+        part = slice(start, start + _LINES_AT_ONCE)
+        rows = zip(entries.values[part].tolist(), (entries.indices[part] + 1).tolist(), strict=True)
+        yield "".join(f"{value!r} {p} {q} {r} {s}\n" for value, (p, q, r, s) in rows)
