@@ -1,6 +1,6 @@
 """The integrals of any Nature electronic Hamiltonian, exactly and in chemists' order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
@@ -31,7 +31,8 @@ def stored_sparse(energy: ElectronicEnergy) -> Integrals | None:
 
 def by_factor(tensor: Tensor, key: str) -> np.ndarray:
     """Give a tensor as a full array, whose axes follow the factors of the product ``key``."""
-    array = np.asarray(tensor.array if tensor.is_dense() else tensor.array.todense())
+    stored: Any = tensor.array
+    array = np.asarray(stored if tensor.is_dense() else stored.todense())
     if isinstance(tensor, S8Integrals):
         array = array[_pair_numbers(len(array))]
     if isinstance(tensor, S4Integrals | S8Integrals):
@@ -49,7 +50,7 @@ def _pair_numbers(pairs: int) -> np.ndarray:
 
 def dense_integrals(energy: ElectronicEnergy) -> DenseIntegrals:
     """Read the operator that ``second_q_op`` gives, and leave ``energy`` as it is."""
-    size = energy.register_length
+    size = energy.register_length or 0
     if sparse := stored_sparse(energy):
         blocks = [block.to_dense(size) for block in sparse.two_body]
         return DenseIntegrals(list(sparse.one_body), blocks, 0.0)

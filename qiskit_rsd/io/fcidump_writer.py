@@ -18,7 +18,7 @@ def format_fcidump(problem: ElectronicStructureProblem) -> str:
     """Give the text that ``read_fcidump`` turns back into the problem's integrals.
 
     Real orbitals get one line for the eight copies of an integral. Other orbitals get a line for
-    every copy, under ``IGENERAL=1``. An unrestricted problem is written in Molpro's blocks. All
+    every copy. An unrestricted problem is written in Molpro's blocks. All
     the Hamiltonian's constants are added into one.
 
     Raises:
@@ -100,7 +100,8 @@ def _triangle(block: Entries, equal_spins: bool) -> Entries:
 
 def _header(integrals: Integrals, particles: tuple[int, int], eightfold: bool) -> str:
     up, down = particles
-    flags = ("" if integrals.restricted else "IUHF=1,") + ("" if eightfold else "IGENERAL=1,")
+    # IGENERAL would also promise (bb|aa), for which an unrestricted file has no block.
+    flags = ("" if eightfold else "IGENERAL=1,") if integrals.restricted else "IUHF=1,"
     return (
         f"&FCI NORB={integrals.orbitals},NELEC={up + down},MS2={up - down},{flags}\n"
         f" ORBSYM={'1,' * integrals.orbitals}\n ISYM=1,\n&END\n"

@@ -20,7 +20,7 @@ _SAME_FOR_BOTH_SPINS = 1e-10
 _WAY_OUT = "give the problem to RSDMapper as it is"
 
 
-def check_hamiltonian(hamiltonian: object) -> None:
+def check_hamiltonian(hamiltonian: object) -> ElectronicEnergy:
     """Refuse what is not made of integrals or is too large, before any memory is spent."""
     plain = (ElectronicEnergy.second_q_op, SparseElectronicEnergy.second_q_op)
     if not isinstance(hamiltonian, ElectronicEnergy) or type(hamiltonian).second_q_op not in plain:
@@ -36,6 +36,7 @@ def check_hamiltonian(hamiltonian: object) -> None:
             f"{orbitals} spatial orbitals are past the limit of {MAX_ORBITALS} for a rotation; "
             "choose an active space first"
         )
+    return hamiltonian
 
 
 def pack_hamiltonian(hamiltonian: ElectronicEnergy) -> tuple[PackedIntegrals, complex]:

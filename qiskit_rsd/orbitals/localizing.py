@@ -11,10 +11,9 @@ from qiskit_rsd.orbitals.strings import MAGNITUDE, Landscape, Penalty
 _ROUGH = ((2e-2, 50), (2e-3, 60))
 _FINE = ((3e-4, 100), (3e-5, 60))
 # The tries' work in all, in units of Landscape.work, and the fewest tries that are made.
-_WORK = 8e6
+_WORK, _QUICK_WORK = 1.2e7, 3e5
 _LEAST_TRIES = 3
 _TRIES_PER_ORBITAL = 3
-_QUICK_SAVING = 8
 # In radians. Symmetric orbitals are stationary, so even the first start is shaken.
 _SPREADS = (0.3, 1.5, 0.6)
 _KICKED_ORBITALS = 4
@@ -36,8 +35,8 @@ def localize(
     """Minimise ``Σ letters * |c|`` from random starts, and then from kicks to the best."""
     if not any(members(groups)):
         return identity(groups)
-    tries = min(_TRIES_PER_ORBITAL * groups.shape[1], int(_WORK / landscape.work))
-    tries = max(1, tries // _QUICK_SAVING) if quick else max(_LEAST_TRIES, tries)
+    least, work = (1, _QUICK_WORK) if quick else (_LEAST_TRIES, _WORK)
+    tries = max(least, min(_TRIES_PER_ORBITAL * groups.shape[1], int(work / landscape.work)))
     each = share(advance, 1 / (tries + 1))
     best, lowest = identity(groups), np.inf
     for attempt in range(tries):

@@ -45,7 +45,8 @@ def rotate_problem(
     rotated = ElectronicStructureProblem(hamiltonian)
     rotated.molecule = deepcopy(problem.molecule)
     rotated.num_particles = problem.num_particles
-    rotated.basis = problem.basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED
+    basis: Any = problem.basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED
+    rotated.basis = basis
     if keeps_reference:
         rotated.reference_energy = problem.reference_energy
         rotated.orbital_occupations = deepcopy(problem.orbital_occupations)

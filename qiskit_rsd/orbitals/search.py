@@ -29,12 +29,14 @@ from qiskit_rsd.orbitals.strings import (
 
 # A smaller gain would be lost in the scatter of the mapping search that follows.
 _WORTHWHILE = 0.99
+# Shells are mixed only for the large gain of a restored symmetry, not for a few chance zeros.
+_WORTH_MIXING = 0.9
 # The weighted weight may rise by this factor, so that integrals vanish that nearly do.
 _PRICE_OF_ZEROS = 1.001
 # Orbitals keep their levels if they take less than this amplitude from any other shell.
 _SLIGHT_MIXING = 1e-2
-# In hartree: the largest off-diagonal Fock element of canonical orbitals.
-_CANONICAL = 1e-2
+# In hartree: the largest off-diagonal Fock element of loosely and of fully converged orbitals.
+_CANONICAL, _CONVERGED = 1e-2, 1e-6
 
 
 class Choice(NamedTuple):
@@ -99,32 +101,35 @@ class OrbitalSearch:
         return sharp if sharp.cost <= _PRICE_OF_ZEROS * plain.cost else plain
 
     def _fewest_strings(self, advance: Advance) -> Choice:
-        couplings = self._fock * together(self._groups) * (1 - identity(self._groups))
-        # Canonical orbitals stay canonical, so that an active space can still be chosen.
-        stay_canonical = self._keep_reference and np.abs(couplings).max() < _CANONICAL
+        between_shells = together(self._groups) & ~together(self._shells)
+        coupling = np.abs(self._fock * between_shells).max()
         searches = [self._within_shells]
-        if not stay_canonical:
+        if coupling > _CONVERGED or not self._keep_reference:
             searches.append(self._from_canonical)
         if not self._keep_reference:
             searches.append(self._from_localized)
+        # Canonical orbitals stay canonical, so that an active space can still be chosen.
+        may_mix = not self._keep_reference or coupling > _CANONICAL
+        needed = _WORTH_MIXING if self._keep_reference else _WORTHWHILE
+
+        def better(old: Choice, rotation: np.ndarray) -> Choice:
+            new = self._judge(rotation)
+            return new if new.cost < needed * old.cost and (may_mix or new.keeps_levels) else old
+
         each = share(advance, 0.9 / len(searches))
         best = self._judge(searches[0](each))
         for search in searches[1:]:
-            if (found := self._judge(search(each))).cost < _WORTHWHILE * best.cost:
-                best = found
-        # A loosely converged field also mixes a little of one shell into another.
-        sharp = self._judge(
-            sharpen(self._landscape, best.rotation, self._groups, share(advance, 0.1))
+            best = better(best, search(each))
+        # A geometry that is only nearly symmetric mixes a little of one shell into another.
+        return better(
+            best, sharpen(self._landscape, best.rotation, self._groups, share(advance, 0.1))
         )
-        if sharp.cost < _WORTHWHILE * best.cost and (sharp.keeps_levels or not stay_canonical):
-            return sharp
-        return best
 
     def _within_shells(self, advance: Advance) -> np.ndarray:
         return align_shells(self._integrals, self._shells, self._rng, advance)
 
     def _from_canonical(self, advance: Advance) -> np.ndarray:
-        """Recover the symmetry of orbitals that are localised or scrambled, or that broke it."""
+        """Recover the symmetry of orbitals that are localised, loosely converged or broken."""
         fock = self._fock if self._keep_reference else self._integrals.half_filled_fock()
         canonical = eigenvectors(fock, self._groups)
         shells = degenerate_shells(rotate_matrix(fock, canonical), self._groups)

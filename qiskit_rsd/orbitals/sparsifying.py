@@ -9,7 +9,7 @@ from qiskit_rsd.orbitals.strings import PRESENCE, Landscape, Penalty
 
 # Widths, in units of the landscape's scale, and steps. A wide penalty feels a zero from afar.
 _ROUGH = ((5e-3, 30), (3e-4, 15))
-_FINE = ((3e-5, 20), (1e-6, 15))
+_FINE = ((3e-5, 30), (1e-6, 20))
 _JUDGING_WIDTH = 3e-5
 # The tries' work in all, in units of Landscape.work, and the bounds on their number.
 _WORK = 3e6

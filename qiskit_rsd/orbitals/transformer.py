@@ -113,12 +113,12 @@ class OrbitalTransformer(BaseTransformer):
             hamiltonian: An ``ElectronicEnergy`` over orthonormal orbitals.
             num_particles: The electrons of spin up and spin down, which ``keep_reference`` needs.
         """
-        check_hamiltonian(hamiltonian)
+        energy = check_hamiltonian(hamiltonian)
         self._check_particles(num_particles, "pass num_particles=(up, down)")
-        integrals, offset = pack_hamiltonian(hamiltonian)
+        integrals, offset = pack_hamiltonian(energy)
         occupations = None if num_particles is None else find_occupations(integrals, num_particles)
         choice = self._search(integrals, occupations)
-        rotated = build_hamiltonian(choice.truncation.integrals, offset, hamiltonian)
+        rotated = build_hamiltonian(choice.truncation.integrals, offset, energy)
         self._record(choice)
         return rotated
 
