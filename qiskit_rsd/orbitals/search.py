@@ -1,5 +1,7 @@
 """Which rotations are tried for each cost, and which one is taken."""
 
+from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -103,7 +105,7 @@ class OrbitalSearch:
     def _fewest_strings(self, advance: Advance) -> Choice:
         between_shells = together(self._groups) & ~together(self._shells)
         coupling = np.abs(self._fock * between_shells).max()
-        searches = [self._within_shells]
+        searches: list[Callable[[Advance], np.ndarray]] = [self._within_shells]
         if coupling > _CONVERGED or not self._keep_reference:
             searches.append(self._from_canonical)
         if not self._keep_reference:
@@ -112,18 +114,17 @@ class OrbitalSearch:
         may_mix = not self._keep_reference or coupling > _CANONICAL
         needed = _WORTH_MIXING if self._keep_reference else _WORTHWHILE
 
-        def better(old: Choice, rotation: np.ndarray) -> Choice:
-            new = self._judge(rotation)
+        def better(old: Choice, new: Choice) -> Choice:
             return new if new.cost < needed * old.cost and (may_mix or new.keeps_levels) else old
 
-        each = share(advance, 0.9 / len(searches))
-        best = self._judge(searches[0](each))
-        for search in searches[1:]:
-            best = better(best, search(each))
-        # A geometry that is only nearly symmetric mixes a little of one shell into another.
-        return better(
-            best, sharpen(self._landscape, best.rotation, self._groups, share(advance, 0.1))
-        )
+        def attempt(search: Callable[[Advance], np.ndarray]) -> Choice:
+            each = share(advance, 1 / len(searches))
+            rotation = search(share(each, 0.85))
+            # A geometry that is only nearly symmetric mixes a little of one shell into another.
+            sharp = sharpen(self._landscape, rotation, self._groups, share(each, 0.15))
+            return better(self._judge(rotation), self._judge(sharp))
+
+        return reduce(better, map(attempt, searches))
 
     def _within_shells(self, advance: Advance) -> np.ndarray:
         return align_shells(self._integrals, self._shells, self._rng, advance)
@@ -138,9 +139,7 @@ class OrbitalSearch:
 
     def _from_localized(self, advance: Advance) -> np.ndarray:
         """On lattices and long molecules, distance makes more zeros than symmetry does."""
-        landscape, groups = self._landscape, self._groups
-        rotation = localize(landscape, groups, self._rng, share(advance, 0.9), quick=True)
-        return sharpen(landscape, rotation, groups, share(advance, 0.1))
+        return localize(self._landscape, self._groups, self._rng, advance, quick=True)
 
     def _judge(self, rotation: np.ndarray) -> Choice:
         keeps_levels = np.abs(rotation * ~together(self._shells)).max() < _SLIGHT_MIXING
