@@ -45,8 +45,9 @@ ONE_EACH = Letters((1.0, 1.0), (1.0, 1.0, 1.0))
 
 def typical_letters(orbitals: int) -> Letters:
     """Estimate the letters under a good mapping, where a hop has logarithmically many."""
-    hop = max(2.0, 0.8 * math.log2(orbitals))
-    return Letters((1.0, hop), (2.0, hop + 1, min(2 * hop + 1.5, 2.0 * orbitals)))
+    # A hop is priced above its average, which the few large hops that a mapping favours pull down.
+    hop = max(2.0, 1.0 + 0.8 * math.log2(orbitals))
+    return Letters((1.0, hop), (2.0, hop + 1, 1.8 * hop))
 
 
 @hot_inlined

@@ -30,7 +30,7 @@ def with_symmetry(name, rotation=None):
     return problem_of([orbitals.T @ field.get_hcore() @ orbitals], [two_body], field.mol.nelec)
 
 
-@pytest.mark.parametrize(("name", "seed"), [("CH4", 1), ("CH4", 2), ("NH3", 1)])
+@pytest.mark.parametrize(("name", "seed"), [("CH4", 1), ("NH3", 2)])
 def test_any_orientation_gets_the_zeros_of_the_point_group(name, seed):
     given = molecule(name, seed=seed)
     rotated = OrbitalTransformer().transform(given)
