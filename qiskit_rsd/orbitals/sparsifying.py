@@ -5,6 +5,7 @@ import numpy as np
 from qiskit_rsd.orbitals.descent import Advance, Stage, descend, share
 from qiskit_rsd.orbitals.groups import eigenvectors, identity, members, random_rotation
 from qiskit_rsd.orbitals.packed import PackedIntegrals, multiply, pairs_of
+from qiskit_rsd.orbitals.reference import sort_by_level
 from qiskit_rsd.orbitals.strings import PRESENCE, Landscape, Penalty
 
 # Widths, in units of the landscape's scale, and steps. A wide penalty feels a zero from afar.
@@ -41,7 +42,11 @@ def align_shells(
         rotation = descend(landscape, start, shells, _stages(landscape, _ROUGH), each)
         if (cost := landscape.cost(rotation, judge)) < lowest:
             best, lowest = rotation, cost
-    return sharpen(landscape, best, shells, each)
+    best = sharpen(landscape, best, shells, each)
+    # The same order in every shell, such as x and then y, leaves less to the luck of the start.
+    spin, orbitals = next(members(shells))
+    repulsion = _field(integrals, spin, orbitals, best[spin][orbitals, orbitals[0]])
+    return sort_by_level(best, -repulsion, shells)
 
 
 def sharpen(
@@ -57,10 +62,15 @@ def _facing_one_way(
     """Split all the shells by the field of an electron in one random degenerate orbital."""
     candidates = list(members(shells))
     spin, orbitals = candidates[rng.integers(len(candidates))]
-    direction = rng.normal(size=len(orbitals))
+    return eigenvectors(_field(integrals, spin, orbitals, rng.normal(size=len(orbitals))), shells)
+
+
+def _field(
+    integrals: PackedIntegrals, spin: int, orbitals: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """Give each species' Coulomb matrix of an electron in a combination of some orbitals."""
     number = pairs_of(integrals.orbitals).number
     up, down, mixed = integrals.two_body * (3 // len(integrals.two_body))
     blocks = [(up, mixed), (mixed.T, down)][spin][: integrals.species]
     density, columns = np.outer(direction, direction), number[np.ix_(orbitals, orbitals)]
-    fields = [(block[:, columns] * density).sum(axis=(1, 2))[number] for block in blocks]
-    return eigenvectors(np.array(fields), shells)
+    return np.array([(block[:, columns] * density).sum(axis=(1, 2))[number] for block in blocks])
