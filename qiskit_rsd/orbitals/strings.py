@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rsd.orbitals.packed import PackedIntegrals, multiply, pairs_of, row_gradient
-from qiskit_rsd.runtime.jit import hot_inlined, hot_kernel
+from qiskit_rsd.runtime.jit import inlined, kernel
 
 MAGNITUDE, PRESENCE, COUNT = range(3)
 # The other integrals resist every turn, by about this multiple of the median estimate.
@@ -50,7 +50,7 @@ def typical_letters(orbitals: int) -> Letters:
     return Letters((1.0, hop), (2.0, hop + 1, 1.8 * hop))
 
 
-@hot_inlined
+@inlined
 def _penalize(coefficient: float, shape: int, width: float) -> tuple[float, float]:
     """Give the penalty and its slope."""
     square = coefficient * coefficient
@@ -63,7 +63,7 @@ def _penalize(coefficient: float, shape: int, width: float) -> tuple[float, floa
     return (1.0 if abs(coefficient) > width else 0.0), 0.0
 
 
-@hot_kernel
+@kernel
 def _add_one_body(
     fock: np.ndarray, penalty: Penalty, letters: Letters, spins: float, slopes: np.ndarray
 ) -> float:
@@ -77,7 +77,7 @@ def _add_one_body(
     return total
 
 
-@hot_kernel
+@kernel
 def _add_opposite_spins(
     block: np.ndarray, copies: np.ndarray, penalty: Penalty, letters: Letters, slopes: np.ndarray
 ) -> float:
@@ -94,7 +94,7 @@ def _add_opposite_spins(
     return total
 
 
-@hot_kernel
+@kernel
 def _add_equal_spins(
     block: np.ndarray,
     number: np.ndarray,
