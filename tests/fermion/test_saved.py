@@ -35,7 +35,7 @@ H2 = molecule("H2-sto3g").hamiltonian.second_q_op().normal_order()
 def test_round_trip(tmp_path, monkeypatch, options):
     mapper = RSDMapper(H2, **options)
     mapper.save(tmp_path / "h2.json")
-    monkeypatch.delattr("qiskit_rsd.fermion.building.run_search")
+    monkeypatch.delattr("qiskit_rsd.fermion.building.find_clifford")
     loaded = RSDMapper.load(str(tmp_path / "h2.json"))
     assert loaded.map(H2) == mapper.map(H2)
     assert np.array_equal(loaded.result.operator.coeffs, mapper.result.operator.coeffs)
