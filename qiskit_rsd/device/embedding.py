@@ -40,14 +40,14 @@ def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Gener
 
     Args:
         weights: The traffic between nodes.
-        swap_costs: The price of traffic between physical qubits; zero where they are coupled.
+        swap_costs: The price of traffic between physical qubits; at most zero where coupled.
         order: The order in which to place the nodes.
         rng: Breaks ties.
     """
     num_nodes, size = len(weights), len(swap_costs)
     weights = weights[np.ix_(order, order)].astype(np.float32)
     prices = swap_costs.astype(np.float32)
-    coupled = (_CROWDING * ((prices == 0) & ~np.eye(size, dtype=bool))).astype(np.float32)
+    coupled = (_CROWDING * ((prices <= 0) & ~np.eye(size, dtype=bool))).astype(np.float32)
     work = size * (8 * num_nodes + np.count_nonzero(weights) // 2)
     width = min(max(_WORK // int(work), _NARROWEST_BEAM), _WIDEST_BEAM)
 

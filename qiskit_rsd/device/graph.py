@@ -9,7 +9,7 @@ import rustworkx as rx
 from qiskit.circuit import Gate
 from qiskit.transpiler import CouplingMap, Target
 
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
 Link = tuple[int, int]
 
@@ -30,6 +30,8 @@ class DeviceGraph:
     """Every coupled pair, working or not: Qiskit routes over both."""
     dead: Bits
     """Which of ``links`` do not work, or end on a qubit that does not."""
+    errors: Floats
+    """The error of each of ``links``, or 0 if none is stated."""
     distances: Ints
     """Between working qubits, the fewest working links."""
     exposed: Bits
@@ -55,12 +57,12 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
         raise ValueError(
             f"the mapping needs {num_qubits} qubits, but the device has only {size}; {way_out}"
         )
-    working = [link for link, works in links.items() if works and dead_qubits.isdisjoint(link)]
+    working = [link for link in links if links[link] < DEAD_ERROR and dead_qubits.isdisjoint(link)]
     graph = _graph(size, working)
     parts = [sorted(part - dead_qubits) for part in rx.connected_components(graph)]
     part = max(sorted(parts), key=len, default=[])
     if len(part) < num_qubits:
-        dead_links = sum(not works for works in links.values())
+        dead_links = sum(error >= DEAD_ERROR for error in links.values())
         losses = ""
         if dead_qubits or dead_links:
             losses = f", without its dead qubits ({len(dead_qubits)}) and links ({dead_links}),"
@@ -72,7 +74,7 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
         centre = part[len(part) // 2]
         hops = {centre: 0.0, **rx.dijkstra_shortest_path_lengths(graph, centre, lambda _: 1.0)}
         part = sorted(sorted(part, key=lambda qubit: (hops[qubit], qubit))[:most])
-    return _restrict(part, sorted(links), set(working))
+    return _restrict(part, links, set(working))
 
 
 def _graph(size: int, links: list[Link]) -> rx.PyGraph:
@@ -82,11 +84,11 @@ def _graph(size: int, links: list[Link]) -> rx.PyGraph:
     return graph
 
 
-def _restrict(part: list[int], links: list[Link], working: set[Link]) -> DeviceGraph:
+def _restrict(part: list[int], errors: dict[Link, float], working: set[Link]) -> DeviceGraph:
     inside = set(part)
-    rim = {qubit for link in links if not inside.isdisjoint(link) for qubit in link} - inside
+    rim = {qubit for link in errors if not inside.isdisjoint(link) for qubit in link} - inside
     index = {qubit: number for number, qubit in enumerate([*part, *sorted(rim)])}
-    links = [link for link in links if link[0] in index and link[1] in index]
+    links = [link for link in sorted(errors) if link[0] in index and link[1] in index]
     pairs = [(index[a], index[b]) for a, b in links]
     dead = np.array([link not in working for link in links], dtype=bool)
 
@@ -99,16 +101,17 @@ def _restrict(part: list[int], links: list[Link], working: set[Link]) -> DeviceG
         for a, b in np.array(pairs)[dead]:
             exposed |= routes[:, a, None] + 1 + routes[:, b] == routes[:, :size]
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
-    return DeviceGraph(np.array([*index], np.int64), ends, dead, distances, exposed | exposed.T)
+    qubits, stated = np.array([*index], np.int64), np.array([errors[link] for link in links])
+    return DeviceGraph(qubits, ends, dead, stated, distances, exposed | exposed.T)
 
 
-def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, bool], set[int]]:
-    """Give the number of qubits, whether each link works, and the dead qubits.
+def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], set[int]]:
+    """Give the number of qubits, the least error of a gate on each link, and the dead qubits.
 
     If every pair is coupled, only the links among the first ``num_qubits`` that work are listed.
     """
     if isinstance(device, CouplingMap):
-        links = {(min(edge), max(edge)): True for edge in device.get_edges() if edge[0] != edge[1]}
+        links = {(min(edge), max(edge)): 0.0 for edge in device.get_edges() if edge[0] != edge[1]}
         return device.size(), links, set()
     target = getattr(device, "target", device)
     if not isinstance(target, Target):
@@ -125,9 +128,9 @@ def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, bool], se
             if qubits is None:
                 # Every pair is coupled, so any working qubits will do.
                 chosen = [qubit for qubit in range(size) if qubit not in dead_qubits][:num_qubits]
-                return size, dict.fromkeys(combinations(chosen, 2), True), dead_qubits
+                return size, dict.fromkeys(combinations(chosen, 2), 0.0), dead_qubits
             link = min(qubits), max(qubits)
-            links[link] = links.get(link, False) or not _is_dead(properties)
+            links[link] = min(links.get(link, 1.0), _error(properties))
     return size, links, dead_qubits
 
 
@@ -138,8 +141,9 @@ def _gate_names(target: Target, width: int) -> list[str]:
     ]
 
 
-def _is_dead(properties: Any) -> bool:
-    return properties is not None and (properties.error or 0.0) >= DEAD_ERROR
+def _error(properties: Any) -> float:
+    error = None if properties is None else properties.error
+    return error if error is not None and error > 0 else 0.0
 
 
 def _dead_qubits(target: Target, size: int) -> set[int]:
@@ -147,7 +151,7 @@ def _dead_qubits(target: Target, size: int) -> set[int]:
     dead = set()
     for names in _gate_names(target, 1), {"measure"} & set(target.operation_names):
         entries = [entry for name in names for entry in target[name].items()]
-        dead |= {qubits[0] for qubits, properties in entries if qubits and _is_dead(properties)}
+        dead |= {qubits[0] for qubits, entry in entries if qubits and _error(entry) >= DEAD_ERROR}
         if entries and all(qubits for qubits, _ in entries):
             dead |= set(range(size)) - {qubits[0] for qubits, _ in entries}
     return dead

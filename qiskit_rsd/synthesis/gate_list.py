@@ -52,7 +52,7 @@ def from_circuit(circuit: QuantumCircuit) -> Ints:
 
 
 def inverted(gates: Ints) -> Ints:
-    """Give the inverse of a list of Clifford gates."""
+    """Reverse a list of gates, and invert those that are Cliffords."""
     inverse = gates[::-1].copy()
     kinds = inverse[:, 0]
     inverse[:, 0] = np.where((kinds == S) | (kinds == SDG), S + SDG - kinds, kinds)
@@ -91,6 +91,21 @@ def realize(strings: Bits, negative: Bits, steps: Ints) -> Ints:
             ``k``-th Pauli, which the moves before have brought to weight one. Of the Clifford, the
             moves must leave only one-qubit gates and a permutation.
     """
+    owners, swaps = np.empty(strings.shape[1] // 2, dtype=np.int64), []
+    gates = _write(strings, negative, steps, owners)
+    for qubit in range(len(owners)):
+        while (other := owners[qubit]) != qubit:
+            swaps.append((SWAP, qubit, other))
+            owners[qubit], owners[other] = owners[other], other
+    return np.vstack([gates, np.array(swaps, dtype=np.int64).reshape(-1, 3)])
+
+
+def realize_open(strings: Bits, steps: Ints) -> Ints:
+    """Turn steps into gates, for rotations about ``strings``, and undo nothing."""
+    return _write(strings, np.zeros(len(strings), dtype=bool), steps, np.zeros(0, dtype=np.int64))
+
+
+def _write(strings: Bits, negative: Bits, steps: Ints, owners: Ints) -> Ints:
     size = strings.shape[1] // 2
     circuit = _Writer(
         columns=pack_columns(strings),
@@ -98,13 +113,7 @@ def realize(strings: Bits, negative: Bits, steps: Ints) -> Ints:
         frames=np.tile(np.arange(4), (size, 1)),
         gates=np.empty((5 * len(steps) + 5 * size, 3), dtype=np.int64),
     )
-    owners = np.empty(size, dtype=np.int64)
-    count, swaps = _realize(circuit, np.ascontiguousarray(steps), owners), []
-    for qubit in range(size):
-        while (other := owners[qubit]) != qubit:
-            swaps.append((SWAP, qubit, other))
-            owners[qubit], owners[other] = owners[other], other
-    return np.vstack([circuit.gates[:count], np.array(swaps, dtype=np.int64).reshape(-1, 3)])
+    return circuit.gates[: _realize(circuit, np.ascontiguousarray(steps), owners)].copy()
 
 
 class _Writer(NamedTuple):

@@ -1,42 +1,51 @@
 """The beam search that chooses a Pauli network's moves.
 
 Every state of the beam has made the same number of moves. Its score is one unit for each finished
-rotation, part of a unit for each rotation that is light and nearly due, and a charge for the weight
-of the tableau, which the network's last Clifford must pay for. Scores are integers, so that the
-same states win on every machine.
+rotation and part of a unit for each one that is cheap and nearly due, less the charges for its
+moves. Scores are integers, so that the same states win on every machine.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, bit_mask, popcount, trailing_zeros
-from qiskit_rsd.pauli.moves import WEIGHT_CHANGES, controlled_pauli, letter_at
+from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, popcount, trailing_zeros
+from qiskit_rsd.pauli.moves import PAIR_IMAGES, WEIGHT_CHANGES, controlled_pauli, letter_at
 from qiskit_rsd.runtime.jit import helper, kernel
-from qiskit_rsd.synthesis.networks.states import Beam, copy_state, finish_ready, make_move
+from qiskit_rsd.synthesis.networks.links import Costs, cost_of
+from qiskit_rsd.synthesis.networks.states import Order, States, copy_state, finish_ready, make_move
 
-# Urgency and nearness are each in these units, so a finished rotation scores UNIT squared.
-UNIT = 1 << 12
-# A state tries at most this many pairs of qubits.
-_PAIRS = 24
-# After this many moves with no rotation finished, a state works on its lightest ones only. Their
-# weight then falls with every move, so the search ends.
+# What a finished rotation scores.
+UNIT = 1 << 24
+# After this many moves with no rotation finished, a state works on its cheapest ones only. Their
+# cost then falls with every move, so the search ends.
 _PATIENCE = 4
+# A kernel cannot be interrupted, so a call gets about this many states times rotations.
+_WORK_PER_CALL = 1_000_000
 
-_CHOICE = np.dtype([(name, np.int64) for name in ("score", "parent", "a", "b", "move", "growth")])
+_CHOICE = np.dtype([(name, np.int64) for name in ("score", "parent", "a", "b", "move", "charges")])
 _PAIR = np.dtype([(name, np.int64) for name in ("a", "b", "allowed")])
-_FALLS, _RISES = range(2)
+_NEITHER, _A, _B = range(3)
+# By move and pair of letters, the qubit that joins or leaves the support.
+_TOGGLED = np.where((PAIR_IMAGES > 3) != (np.arange(16) > 3), _A, _B) * (WEIGHT_CHANGES != 0)
 
 
 class Scoring(NamedTuple):
-    """What a state's unfinished rotations and its tableau are worth."""
+    """What a state's unfinished rotations are worth, and what its moves are charged."""
 
-    urgency: Ints
-    """By the number of rotations that must come first."""
-    nearness: Ints
-    """By weight."""
+    worth: Ints
+    """By level and cost. The level is the number of blockers, but the last is for remainders."""
     anchor: int
     """The charge for a unit of the tableau's weight."""
+    lateness: int
+    """The charge for each layer below a move."""
+    deepening: int
+    """The charge for a new layer."""
+    link_charges: Ints
+    """Empty if there are none."""
+    num_pairs: int
+    """The most pairs of qubits that a state tries."""
 
 
 class _Survey(NamedTuple):
@@ -44,8 +53,9 @@ class _Survey(NamedTuple):
 
     near: Words
     """The rotations that add to the score."""
+    levels: Ints
     changes: Ints
-    """For each of them, the change in score if its weight falls and if it rises."""
+    """For each of them, the change in score if its cost rises and if it falls by one."""
     due: Ints
     """The rotations that nothing blocks."""
     sites: Ints
@@ -53,25 +63,46 @@ class _Survey(NamedTuple):
     pairs: np.ndarray
     """The pairs of qubits to try, each with a mask of moves."""
     totals: Ints
-    """The sum of ``changes`` by the letters on one pair."""
+    """By the letters on one pair and the qubit that is toggled, the change in score."""
 
 
-def search(beam: Beam, scoring: Scoring, goal: int) -> Ints:
-    """Give moves ``(a, b, move)`` that finish ``goal`` rotations, starting from state 0."""
-    (slots, count), num_qubits = beam.weights.shape, beam.stamps.shape[1]
+def search(
+    start: States,
+    width: int,
+    order: Order,
+    costs: Costs,
+    scoring: Scoring,
+    go_on: Callable[[int, int], bool],
+) -> Ints | None:
+    """Give moves ``(a, b, move)`` that reach the goal from the one state of ``start``.
+
+    ``go_on`` is told now and then the moves made and the rotations finished. If it answers no,
+    the search gives None.
+    """
+    states = States._make(np.repeat(part, 2 * width, axis=0) for part in start)
+    count, num_qubits = states.costs.shape[1], states.stamps.shape[1]
     survey = _Survey(
-        near=np.zeros_like(beam.waiting[0]),
+        near=np.zeros_like(states.waiting[0]),
+        levels=np.zeros(count, dtype=np.int64),
         changes=np.zeros((count, 2), dtype=np.int64),
         due=np.zeros(count, dtype=np.int64),
         sites=np.zeros(num_qubits, dtype=np.int64),
-        pairs=np.zeros(_PAIRS, dtype=_PAIR),
-        totals=np.zeros((16, 2), dtype=np.int64),
+        pairs=np.zeros(scoring.num_pairs, dtype=_PAIR),
+        totals=np.zeros((16, 3), dtype=np.int64),
     )
     trail: list[np.ndarray] = []
     alive, winner = 1, -1
     while winner < 0:
-        choices = np.zeros((count // 16 + 16, slots // 2), dtype=_CHOICE)
-        made, alive, winner = _advance(beam, scoring, survey, goal, len(trail), alive, choices)
+        if not go_on(len(trail), states.tallies[len(trail) % 2 * width]["finished"]):
+            return None
+        choices = np.zeros(
+            (min(_WORK_PER_CALL // (width * count), count // 32 + 4) + 1, width), dtype=_CHOICE
+        )
+        made, alive, winner = _advance(
+            states, order, costs, scoring, survey, len(trail), alive, choices
+        )
+        if not alive:
+            raise AssertionError("no move makes a due rotation cheaper")
         trail += list(choices[:made])
     moves = np.zeros((len(trail), 3), dtype=np.int64)
     for step in reversed(range(len(trail))):
@@ -80,73 +111,101 @@ def search(beam: Beam, scoring: Scoring, goal: int) -> Ints:
 
 
 @helper
-def _score_rotations(beam: Beam, state: int, scoring: Scoring, survey: _Survey) -> tuple[int, int]:
-    """Fill ``near``, ``changes`` and ``due``. Give the score, and how many rotations are due."""
-    nearness, score, count = scoring.nearness, 0, 0
+def _score_rotations(
+    states: States, order: Order, state: int, worth: Ints, survey: _Survey
+) -> tuple[int, int]:
+    """Fill the survey's first four arrays. Give the score, and how many rotations are due."""
+    blockers, score, count = states.blockers[state], 0, 0
     for word in range(len(survey.near)):
-        left, near = beam.waiting[state, word], ZERO
+        left, near = states.waiting[state, word], ZERO
         while left:
-            term = 64 * word + trailing_zeros(left)
-            left &= left - ONE
-            weight, blockers = beam.weights[state, term], beam.blockers[state, term]
+            term, bit = 64 * word + trailing_zeros(left), left & ~(left - ONE)
+            left ^= bit
+            level = np.int64(order.blocked[word] & bit > 0)
+            if len(blockers):
+                level = min(blockers[term], len(worth) - 2)
             survey.due[count] = term
-            count += blockers == 0
-            urgency = scoring.urgency[blockers]
-            if urgency:
-                near |= bit_mask(term)
-                now = urgency * nearness[weight]
-                finishes = blockers == 0 and weight == 2
-                lighter = UNIT * UNIT if finishes else urgency * nearness[weight - 1]
-                survey.changes[term, _FALLS] = lighter - now
-                survey.changes[term, _RISES] = urgency * nearness[weight + 1] - now
-                score += now
+            count += level == 0
+            if order.begun[word] & bit and level == 0:
+                level = len(worth) - 1
+            cost = states.costs[state, term]
+            now, cheaper = worth[level, cost], worth[level, cost - 1]
+            score += now
+            near |= bit if cheaper != 0 else ZERO
+            survey.levels[term] = level
+            survey.changes[term, 0], survey.changes[term, 1] = (
+                worth[level, cost + 1] - now,
+                cheaper - now,
+            )
         survey.near[word] = near
     return score, count
 
 
 @helper
-def _add_pairs(columns: Words, term: int, weight: int, survey: _Survey, count: int) -> int:
-    """Add to ``pairs`` the moves that lighten a rotation, nearby qubits first. Give the count."""
-    sites, pairs = survey.sites, survey.pairs
-    qubit = found = 0
-    while found < weight:
-        sites[found] = 4 * qubit + letter_at(columns, qubit, term)
-        found += sites[found] & 3 != 0
-        qubit += 1
-    for gap in range(1, weight):
-        for first in range(min(weight - gap, _PAIRS * (count < _PAIRS))):
-            a, b, place = sites[first], sites[first + gap], 0
-            while place < count and (pairs[place].a != a >> 2 or pairs[place].b != b >> 2):
-                place += 1
-            if place == _PAIRS:
+def _allow(pairs: np.ndarray, count: int, a: int, b: int, toggled: int) -> int:
+    """List the moves on the sites ``a < b`` that toggle a qubit, or either for ``_NEITHER``."""
+    place = 0
+    while place < count and (pairs[place].a != a >> 2 or pairs[place].b != b >> 2):
+        place += 1
+    if place == len(pairs):
+        return count
+    if place == count:
+        pairs[place].a, pairs[place].b, pairs[place].allowed = a >> 2, b >> 2, 0
+    for move in range(9):
+        made = _TOGGLED[move, 4 * (a & 3) + (b & 3)]
+        pairs[place].allowed |= ((made == toggled) if toggled else made > 0) << move
+    return max(count, place + 1)
+
+
+@helper
+def _add_pairs(
+    states: States, costs: Costs, state: int, term: int, survey: _Survey, count: int
+) -> int:
+    """Add to ``pairs`` the moves that make a rotation cheaper, and give the new count."""
+    columns, sites, pairs, weight = states.columns[state], survey.sites, survey.pairs, 0
+    for qubit in range(len(sites)):
+        sites[weight] = 4 * qubit + letter_at(columns, qubit, term)
+        weight += sites[weight] & 3 != 0
+    if not len(costs.distances):
+        for gap in range(1, weight):
+            for first in range(min(weight - gap, len(pairs) * (count < len(pairs)))):
+                count = _allow(pairs, count, sites[first], sites[first + gap], _NEITHER)
+        return count
+    for index in range(weight):
+        site = sites[index]
+        for qubit in costs.neighbours[site >> 2]:
+            if qubit < 0:
                 break
-            if place == count:
-                pairs[place].a, pairs[place].b, pairs[place].allowed = a >> 2, b >> 2, 0
-                count += 1
-            for move in range(9):
-                pairs[place].allowed |= (WEIGHT_CHANGES[move, 4 * (a & 3) + (b & 3)] < 0) << move
+            key = states.keys[state, term] ^ costs.keys[qubit]
+            if cost_of(costs, columns, term, key, qubit) < states.costs[state, term]:
+                other = 4 * qubit + letter_at(columns, qubit, term)
+                count = _allow(
+                    pairs, count, min(site, other), max(site, other), _A if other < site else _B
+                )
     return count
 
 
 @helper
-def _choose_pairs(beam: Beam, state: int, survey: _Survey, num_due: int) -> int:
-    """Fill ``pairs`` from the lightest due rotations, and give their number."""
-    weights, lightest, count = beam.weights[state], len(survey.sites), 0
+def _choose_pairs(states: States, costs: Costs, state: int, survey: _Survey, num_due: int) -> int:
+    """Fill ``pairs`` from the cheapest due rotations, and give their number."""
+    least, count = 1 << 15, 0
     for index in range(num_due):
-        lightest = min(lightest, weights[survey.due[index]])
-    for weight in range(lightest, lightest + 1 + (beam.tallies[state].stalled < _PATIENCE)):
+        least = min(least, states.costs[state, survey.due[index]])
+    for cost in range(least, least + 1 + (states.tallies[state].stalled < _PATIENCE)):
         for index in range(num_due):
-            if weights[survey.due[index]] == weight and count < _PAIRS:
-                count = _add_pairs(beam.columns[state], survey.due[index], weight, survey, count)
+            if states.costs[state, survey.due[index]] == cost and count < len(survey.pairs):
+                count = _add_pairs(states, costs, state, survey.due[index], survey, count)
     return count
 
 
 @helper
-def _sum_by_letters(columns: Words, survey: _Survey, a: int, b: int) -> None:
+def _sum_by_letters(
+    states: States, costs: Costs, state: int, worth: Ints, survey: _Survey, a: int, b: int
+) -> None:
     """Fill ``totals`` for a pair of qubits."""
-    n, totals = len(columns) // 2, survey.totals
+    columns, n, totals = states.columns[state], len(survey.sites), survey.totals
     for letters in range(16):
-        totals[letters, _FALLS] = totals[letters, _RISES] = 0
+        totals[letters, _A] = totals[letters, _B] = 0
     for word in range(len(survey.near)):
         xa, za, xb, zb = (
             columns[a, word],
@@ -154,13 +213,26 @@ def _sum_by_letters(columns: Words, survey: _Survey, a: int, b: int) -> None:
             columns[b, word],
             columns[n + b, word],
         )
-        left = survey.near[word] & (xa | za | xb | zb)
-        while left:
-            term, bit = 64 * word + trailing_zeros(left), left & ~(left - ONE)
-            left ^= bit
-            letters = 8 * (za & bit > 0) + 4 * (xa & bit > 0) + 2 * (zb & bit > 0) + (xb & bit > 0)
-            totals[letters, _FALLS] += survey.changes[term, _FALLS]
-            totals[letters, _RISES] += survey.changes[term, _RISES]
+        on_a, on_b = xa | za, xb | zb
+        # A move toggles a qubit only in the strings that act on the other one.
+        for side in range(_A, _B + 1 if len(costs.distances) else _B):
+            qubit, left = (a, on_b) if side == _A else (b, on_a)
+            left = survey.near[word] & (left if len(costs.distances) else on_a | on_b)
+            while left:
+                shift = np.uint64(trailing_zeros(left))
+                term, left = np.uint64(64 * word) + shift, left & (left - ONE)
+                letters = (za >> shift & ONE) << np.uint64(3) | (xa >> shift & ONE) << np.uint64(2)
+                letters |= (zb >> shift & ONE) << ONE | xb >> shift & ONE
+                if len(costs.distances):
+                    key, level = states.keys[state, term] ^ costs.keys[qubit], survey.levels[term]
+                    cost = cost_of(costs, columns, np.int64(term), key, qubit)
+                    totals[letters, side] += (
+                        worth[level, cost] - worth[level, states.costs[state, term]]
+                    )
+                else:
+                    totals[letters, _A] += survey.changes[term, (on_a & on_b) >> shift & ONE]
+    for letters in range(16 * (not len(costs.distances))):
+        totals[letters, _B] = totals[letters, _A]
 
 
 @helper
@@ -196,59 +268,74 @@ def _make_room(best: np.ndarray, found: int, score: int) -> int:
 
 @helper
 def _offer_moves(
-    beam: Beam, state: int, scoring: Scoring, survey: _Survey, best: np.ndarray, found: int
+    states: States,
+    order: Order,
+    costs: Costs,
+    scoring: Scoring,
+    survey: _Survey,
+    state: int,
+    best: np.ndarray,
+    found: int,
 ) -> int:
     """Score a state's moves and keep the best in ``best``. Give how many that now holds."""
-    columns, tally = beam.columns[state], beam.tallies[state]
-    now, num_due = _score_rotations(beam, state, scoring, survey)
-    now += UNIT * UNIT * tally.finished
-    for index in range(_choose_pairs(beam, state, survey, num_due)):
-        pair = survey.pairs[index]
-        _sum_by_letters(columns, survey, pair.a, pair.b)
+    tally = states.tallies[state]
+    now, num_due = _score_rotations(states, order, state, scoring.worth, survey)
+    for index in range(_choose_pairs(states, costs, state, survey, num_due)):
+        a, b, allowed = survey.pairs[index].a, survey.pairs[index].b, survey.pairs[index].allowed
+        _sum_by_letters(states, costs, state, scoring.worth, survey, a, b)
+        below = max(states.layers[state, a], states.layers[state, b])
+        due = tally.charges + scoring.lateness * below + scoring.deepening * (below == tally.depth)
+        if len(scoring.link_charges):
+            due += scoring.link_charges[a, b]
         for move in range(9):
-            if not pair.allowed >> move & 1:
+            if not allowed >> move & 1:
                 continue
-            growth = tally.growth + _growth(columns, len(survey.near), pair.a, pair.b, move)
-            score = now - scoring.anchor * growth
+            charges = due
+            if scoring.anchor:
+                charges += scoring.anchor * _growth(
+                    states.columns[state], len(survey.near), a, b, move
+                )
+            score = UNIT * tally.finished + now - charges
             for letters in range(1, 16):
-                change = WEIGHT_CHANGES[move, letters]
-                score += survey.totals[letters, _RISES if change > 0 else _FALLS] * (change != 0)
+                score += survey.totals[letters, _TOGGLED[move, letters]]
             place = _make_room(best, found, score)
             if place >= 0:
                 choice, found = best[place], min(found + 1, len(best))
-                choice.score, choice.parent, choice.growth = score, state % len(best), growth
-                choice.a, choice.b, choice.move = pair.a, pair.b, move
+                choice.score, choice.parent, choice.charges = score, state % len(best), charges
+                choice.a, choice.b, choice.move = a, b, move
     return found
 
 
 @kernel
 def _advance(
-    beam: Beam,
+    states: States,
+    order: Order,
+    costs: Costs,
     scoring: Scoring,
     survey: _Survey,
-    goal: int,
     made: int,
     alive: int,
     trail: np.ndarray,
 ) -> tuple[int, int, int]:
     """Make a generation for each row of ``trail``, after ``made`` earlier ones.
 
-    Give the rows filled, the states alive, and the rank of a state that has reached the goal or -1.
+    The states hold two generations, which take turns. Give the rows filled, the states alive, and
+    the rank of a state that has reached the goal or -1.
     """
     width = trail.shape[1]
     for step in range(len(trail)):
         first, found = (made + step) % 2 * width, 0
         for state in range(first, first + alive):
-            finish_ready(beam, state)
-            if beam.tallies[state].finished >= goal:
+            finish_ready(states, order, state)
+            if states.tallies[state].finished >= order.goal and not states.tallies[state].owed:
                 return step, alive, state - first
-            found = _offer_moves(beam, state, scoring, survey, trail[step], found)
+            found = _offer_moves(states, order, costs, scoring, survey, state, trail[step], found)
         for rank in range(found):
             choice, child = trail[step, rank], width - first + rank
-            copy_state(beam, first + choice.parent, child)
-            make_move(
-                beam, child, choice.a, choice.b, choice.move, (made + step) * width + rank + 1
-            )
-            beam.tallies[child].growth = choice.growth
+            copy_state(states, first + choice.parent, child)
+            make_move(states, costs, child, choice.a, choice.b, choice.move)
+            stamp = (made + step) * width + rank + 1
+            states.stamps[child, choice.a] = states.stamps[child, choice.b] = stamp
+            states.tallies[child].charges = choice.charges
         alive = found
     return len(trail), alive, -1

@@ -8,18 +8,15 @@ them all. A rotation may pass those that it commutes with, which leaves the unit
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.pauli.columns import product
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
 from qiskit_rsd.synthesis.gate_list import (
-    ROTATE,
     absorb_swaps,
     realize,
     renumbered,
@@ -27,23 +24,8 @@ from qiskit_rsd.synthesis.gate_list import (
     two_qubit_counts,
     without_swaps,
 )
-from qiskit_rsd.synthesis.networks import beam
-from qiskit_rsd.synthesis.networks.states import first_state, new_beam, replay
-
-
-class Heuristic(NamedTuple):
-    """How the beam values a rotation of weight ``w`` that waits for ``k`` others.
-
-    It is worth ``credit * discount**(w - 1) / (1 + decay * k)**power`` of a finished rotation.
-    Each unit of the tableau's weight costs ``anchor``.
-    """
-
-    credit: float
-    discount: float
-    decay: float
-    power: float
-    anchor: float
-
+from qiskit_rsd.synthesis.networks.steps import after_moves
+from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
 
 # From a random search on small lattices and molecules. The first is the best all-rounder.
 _HEURISTICS = (
@@ -117,25 +99,9 @@ def find_network(strings: Bits, effort: float = 1.0) -> Network:
 def _search(strings: Bits, heuristic: Heuristic, width: int) -> Ints:
     """Give the gates of one network."""
     size = strings.shape[1] // 2
-    window = max(512, 6 * size)
-    by_wait = (1 + heuristic.decay * np.arange(window)) ** -heuristic.power
-    urgency = np.rint(beam.UNIT * np.where(by_wait < 0.01, 0, by_wait)).astype(np.int64)
-    by_weight = heuristic.credit * heuristic.discount ** np.arange(-1, size + 1)
-    nearness = np.rint(beam.UNIT * by_weight).astype(np.int64)
-    scoring = beam.Scoring(urgency, nearness, round(heuristic.anchor * beam.UNIT**2))
-
-    identity = tableau = np.eye(2 * size, dtype=bool)
-    pending, steps = np.arange(len(strings)), []
-    while len(pending):
-        # Only half of a window is finished, so that the search never runs out of lookahead.
-        terms = pending[:window]
-        goal = window // 2 if len(pending) > window else len(terms)
-        states = new_beam(product(strings[terms], tableau), tableau, width)
-        part, tableau = replay(first_state(states), beam.search(states, scoring, goal))
-        rotations = part[:, 1] == ROTATE
-        pending = np.delete(pending, part[rotations, 0])
-        part[rotations, 0] = terms[part[rotations, 0]]
-        steps.append(part)
-    steps.append(min(reducing_moves(tableau, 3), key=len))
-    rows = np.vstack([identity, strings])
-    return absorb_swaps(realize(rows, np.zeros(len(rows), dtype=bool), np.vstack(steps)), size)
+    found = sweep(Rotations(strings), heuristic, width)
+    assert found is not None
+    tableau = after_moves(np.eye(2 * size, dtype=bool), found)[0]
+    steps = np.vstack([found, min(reducing_moves(tableau, 3), key=len)])
+    rows = np.vstack([np.eye(2 * size, dtype=bool), strings])
+    return absorb_swaps(realize(rows, np.zeros(len(rows), dtype=bool), steps), size)

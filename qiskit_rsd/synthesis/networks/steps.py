@@ -1,0 +1,114 @@
+"""A network as a list of steps, before its moves become gates.
+
+A step is a move ``(a, b, move)``, or ``(k, ROTATE, 0)`` for rotation ``k``.
+"""
+
+import numpy as np
+
+from qiskit_rsd.pauli.bits import Bits, Ints, Words
+from qiskit_rsd.pauli.columns import pack_columns, padded_columns, split, unpack_columns
+from qiskit_rsd.pauli.moves import apply_move, letter_at, move_number
+from qiskit_rsd.runtime.jit import kernel
+from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.ladders.cost import letters_of
+
+NO_STEPS = np.zeros((0, 3), dtype=np.int64)
+
+
+def moves_of(steps: Ints) -> Ints:
+    """Give the steps other than rotations."""
+    return steps[steps[:, 1] != ROTATE]
+
+
+def rotations_of(steps: Ints) -> Ints:
+    """Give the rotations, in their order."""
+    return steps[steps[:, 1] == ROTATE, 0]
+
+
+@kernel
+def _follow(columns: Words, steps: Ints, layers: Ints, sites: Ints) -> None:
+    for index in range(len(steps)):
+        a, b = steps[index, 0], steps[index, 1]
+        if b != ROTATE:
+            apply_move(columns, a, b, steps[index, 2])
+            layers[a] = layers[b] = max(layers[a], layers[b]) + 1
+        for qubit in range(len(layers) * (b == ROTATE)):
+            if letter_at(columns, qubit, a):
+                sites[index, 0] = sites[index, 1] = 4 * qubit + letter_at(columns, qubit, a)
+
+
+def after_moves(strings: Bits, steps: Ints) -> tuple[Bits, Ints]:
+    """Give what the moves make of some strings, and by qubit the layer of its last move."""
+    columns, layers = padded_columns(pack_columns(strings)), np.zeros(strings.shape[1] // 2, int)
+    _follow(columns, moves_of(steps), layers, NO_STEPS)
+    return unpack_columns(columns, len(strings)), layers
+
+
+def tableau_of(steps: Ints, num_qubits: int) -> Bits:
+    """Give the Clifford that the moves make, without its signs."""
+    return after_moves(np.eye(2 * num_qubits, dtype=bool), steps)[0]
+
+
+def depth_of(steps: Ints, num_qubits: int) -> int:
+    """Count the layers of moves."""
+    return int(after_moves(np.zeros((1, 2 * num_qubits), dtype=bool), steps)[1].max())
+
+
+def _move_sites(moves: Ints) -> Ints:
+    """Give ``4 * qubit + letter`` for both ends of each move."""
+    return 4 * moves[:, :2] + np.column_stack(np.divmod(moves[:, 2], 3)) + 1
+
+
+def moves_between(sites: Ints) -> Ints:
+    """Give the moves on pairs of sites ``4 * qubit + letter``."""
+    sites = np.asarray(sites, dtype=np.int64).reshape(-1, 2)
+    return np.column_stack([sites >> 2, move_number(*(sites & 3).T)])
+
+
+def relabelled(steps: Ints, tableau: Bits) -> Ints:
+    """Write steps for after a Clifford that is only one-qubit gates and a permutation."""
+    x, z = (letters_of(*split(half)).astype(np.int64) for half in np.vsplit(tableau, 2))
+    qubits = x.argmax(axis=1)
+    x, z = x.max(axis=1), z.max(axis=1)
+    images = (4 * qubits[:, None] + np.column_stack([0 * x, x, z, x ^ z])).ravel()
+    result, is_move = steps.copy(), steps[:, 1] != ROTATE
+    result[is_move] = moves_between(images[_move_sites(steps[is_move])])
+    return result
+
+
+def _before_rotations(sites: Ints, num_qubits: int) -> Bits:
+    """Mark the moves that commute with every step before them that is not so marked."""
+    # Steps commute where they have one letter. A set of letters is a mask.
+    letters, early = [0] * num_qubits, np.zeros(len(sites), dtype=bool)
+    for index, (a, b) in enumerate(sites.tolist()):
+        on_a, on_b = 1 << (a & 3), 1 << (b & 3)
+        if a == b or letters[a >> 2] & ~on_a or letters[b >> 2] & ~on_b:
+            letters[a >> 2] |= on_a
+            letters[b >> 2] |= on_b
+        else:
+            early[index] = True
+    return early
+
+
+def split_ends(strings: Bits, steps: Ints) -> tuple[Ints, Ints]:
+    """Give the moves that can precede all rotations, and the steps from there to the last one."""
+    size, sites = strings.shape[1] // 2, _move_sites(steps)
+    columns = padded_columns(pack_columns(strings))
+    _follow(columns, np.ascontiguousarray(steps), np.zeros(size, int), sites)
+    needed = ~_before_rotations(sites[::-1], size)[::-1]
+    steps, early = steps[needed], _before_rotations(sites[needed], size)
+    return steps[early], steps[~early]
+
+
+def cancelled(moves: Ints, num_qubits: int) -> Ints:
+    """Drop pairs of equal moves with nothing between them on their qubits."""
+    stacks: list[list[int]] = [[-1] for _ in range(num_qubits)]
+    sites, kept = np.sort(_move_sites(moves)).tolist(), np.ones(len(moves), dtype=bool)
+    for index, (a, b, _) in enumerate(moves.tolist()):
+        last = stacks[a][-1]
+        if last >= 0 and last == stacks[b][-1] and sites[last] == sites[index]:
+            kept[[stacks[a].pop(), stacks[b].pop(), index]] = False
+        else:
+            stacks[a].append(index)
+            stacks[b].append(index)
+    return moves[kept]
