@@ -9,11 +9,18 @@ from distributed.cfexecutor import ClientExecutor
 from qiskit import QuantumCircuit, qpy, synthesis
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_nature.second_q.circuit.library import HartreeFock
+from qiskit_nature.second_q.algorithms.excited_states_solvers.qeom_electronic_ops_builder import (
+    build_electronic_ops,
+)
+from qiskit_nature.second_q.circuit.library import SUCCD, UCCSD, HartreeFock
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd.fermion.nature_internals import called_for_hartree_fock
+from qiskit_rsd.fermion.nature_internals import (
+    called_for_hartree_fock,
+    called_for_qeom,
+    called_for_ucc,
+)
 from qiskit_rsd.runtime import jit, numba_internals
 from qiskit_rsd.runtime.dask_workers import DaskWorkers
 from qiskit_rsd.transpiler import formulas
@@ -31,6 +38,24 @@ def test_nature_maps_hartree_fock_from_the_function_that_we_look_for():
     Spy().map(FermionicOp({"+_0": 1}, 2))
     assert HartreeFock(1, (1, 0), Spy()).size() == 1
     assert seen == [False, True]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_nature_maps_excitations_from_the_functions_that_we_look_for():
+    seen = []
+
+    class Spy(JordanWignerMapper):
+        def map(self, *arguments, **options):
+            seen.append((called_for_ucc(), called_for_qeom()))
+            return super().map(*arguments, **options)
+
+    for ansatz in UCCSD, SUCCD:
+        seen.clear()
+        assert ansatz(2, (1, 1), Spy()).operators
+        assert set(seen) == {(True, False)}
+    seen.clear()
+    build_electronic_ops(2, (1, 1), "s", Spy())
+    assert seen[-1] == (False, True)
 
 
 @pytest.mark.parametrize("name", ["LieTrotter", "SuzukiTrotter"])

@@ -37,7 +37,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_molecule_options(parser)
     _add_search_options(parser)
     _add_output_options(parser)
-    return parser.parse_args(argv)
+    arguments = parser.parse_args(argv)
+    if arguments.occupied is not None and not arguments.taper:
+        parser.error("--occupied chooses the sector for --taper; add --taper")
+    return arguments
 
 
 def _add_molecule_options(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +91,17 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
         default="weight",
         help="what to minimise: the total Pauli weight (default), the sum of |coefficient| times "
         "weight, or the weight of the heaviest string",
+    )
+    add(
+        "--taper",
+        action="store_true",
+        help="remove a qubit for each Z2 symmetry, in the sector of the Hartree-Fock state",
+    )
+    add(
+        "--occupied",
+        type=_modes,
+        metavar="M,M,...",
+        help="the occupied modes of another state to fix the sector; models and operators need it",
     )
     add("--effort", type=_effort, default=1.0, metavar="X", help="scales the work (default: 1)")
     add(
@@ -155,6 +169,15 @@ def _whole_number(lowest: int, highest: int) -> Callable[[str], int]:
         )
 
     return parse
+
+
+def _modes(word: str) -> list[int]:
+    parts = [part.strip() for part in word.split(",")] if word else []
+    if all(part.isdecimal() and len(part) < 20 for part in parts):
+        modes = [int(part) for part in parts]
+        if len(set(modes)) == len(modes):
+            return modes
+    raise argparse.ArgumentTypeError(f"expected distinct modes, as in 0,1,4,5, not {word!r}")
 
 
 def _active_space(word: str) -> tuple[int, int]:

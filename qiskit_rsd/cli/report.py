@@ -10,6 +10,7 @@ import numpy as np
 from qiskit_rsd import __version__
 from qiskit_rsd.cli.orbitals import describe_rotation
 from qiskit_rsd.cli.search import Outcome
+from qiskit_rsd.cli.tapering import describe_tapering
 
 MAPPING_TITLES = {
     "input": "Input",
@@ -17,6 +18,7 @@ MAPPING_TITLES = {
     "bravyi_kitaev": "Bravyi-Kitaev",
     "ternary_tree": "Ternary tree",
     "hatt": "HATT",
+    "jordan_wigner_tapered": "Tapered JW",
     "rsd": "RSD",
 }
 COST_TITLES = {"weight": "Pauli weight", "weighted": "Weighted weight", "max_weight": "Max weight"}
@@ -24,7 +26,8 @@ COST_TITLES = {"weight": "Pauli weight", "weighted": "Weighted weight", "max_wei
 
 def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -> dict[str, Any]:
     """Gather the report's content."""
-    paulis = outcome.result.operator.paulis
+    paulis, state = outcome.result.operator.paulis, outcome.occupations or []
+    sector = {"modes": len(state), "occupied": np.flatnonzero(state).tolist()}
     return {
         "version": __version__,
         "source": arguments.source,
@@ -40,6 +43,7 @@ def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -
         },
         **outcome.costs,
         **({"orbitals": outcome.orbitals} if outcome.orbitals else {}),
+        **({"taper": sector} if state else {}),
         "seconds": round(outcome.seconds, 3),
         "interrupted": outcome.interrupted,
         "files": written,
@@ -77,6 +81,7 @@ def format_table(summary: dict[str, Any]) -> str:
             *table,
             "",
             *describe_rotation(summary.get("orbitals")),
+            *describe_tapering(summary.get("taper"), summary["qubits"]),
             f"The search {ending} {summary['seconds']:.1f} s (cost {cost}, "
             f"effort {options['effort']:g}, seed {options['seed']}, vacuum {vacuum}).",
             *(f"Wrote the {kind}: {_printable(path)}" for kind, path in summary["files"].items()),

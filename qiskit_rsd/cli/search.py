@@ -11,7 +11,8 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.cli.orbitals import rotate_orbitals
-from qiskit_rsd.fermion.comparison import conventional_mappings
+from qiskit_rsd.cli.tapering import sector_occupations
+from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
@@ -34,6 +35,7 @@ class Outcome:
         interrupted: Whether Ctrl-C ended it.
         source: What was mapped, after any rotation of its orbitals.
         orbitals: The report on that rotation.
+        occupations: The state in whose sector the mapping is tapered, if it is.
     """
 
     result: SearchResult
@@ -46,6 +48,7 @@ class Outcome:
     interrupted: bool
     source: Any
     orbitals: dict[str, Any] | None
+    occupations: list[int] | None
 
 
 def search(arguments: Namespace) -> Outcome:
@@ -68,8 +71,11 @@ def search(arguments: Namespace) -> Outcome:
             f"{arguments.source} is a qubit operator, and --start and --save-mapping apply only to "
             "fermions; --save-clifford writes the change of basis"
         )
+    occupations = sector_occupations(source, arguments)
     # The others come first, so that Ctrl-C in the search leaves nothing slow to do.
     costs = _reference_costs(source, arguments.cost)
+    if occupations is not None:
+        costs["jordan_wigner_tapered"] = _measure(tapered_jordan_wigner(source, occupations))
 
     keep_vacuum = fermionic if arguments.preserve_vacuum is None else arguments.preserve_vacuum
     mapper, interrupted, began = None, False, time.perf_counter()
@@ -85,7 +91,9 @@ def search(arguments: Namespace) -> Outcome:
         }
         try:
             if fermionic:
-                mapper = RSDMapper(source, start=arguments.start, **options)
+                mapper = RSDMapper(
+                    source, taper=occupations or False, start=arguments.start, **options
+                )
                 result = mapper.result
             else:
                 result = optimize(source, **options)
@@ -102,6 +110,7 @@ def search(arguments: Namespace) -> Outcome:
         interrupted=interrupted,
         source=source,
         orbitals=orbitals,
+        occupations=occupations,
     )
 
 

@@ -12,6 +12,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
 from qiskit_rsd.fermion.saved import MapperState
+from qiskit_rsd.fermion.tapering import Taper, sector_state, taper_encoding
 from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
 from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
 from qiskit_rsd.pauli.columns import (
@@ -45,12 +46,12 @@ def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
 
 
 def _map_with_base(
-    problem: Problem, base: FermionicMapper | MajoranaMapper | None
+    problem: Problem, base: FermionicMapper | MajoranaMapper | None, taper: Taper
 ) -> tuple[int, Encoding | FermionicMapper, SparsePauliOp]:
     if base is not None and not isinstance(base, FermionicMapper | MajoranaMapper):
         raise TypeError(
             f"base must be a Nature FermionicMapper or MajoranaMapper, not {base!r}; to taper, "
-            "pass the RSDMapper to problem.get_tapered_mapper"
+            "pass taper=True, or give the RSDMapper to problem.get_tapered_mapper"
         )
     terms = problem_terms(problem)
     if terms.coefficients.dtype == object:
@@ -61,6 +62,8 @@ def _map_with_base(
     num_modes = terms.modes_needed
     check_qubits(num_modes, "modes")
     encoding = read_encoding(base, num_modes)
+    if (state := sector_state(problem, taper, num_modes)) is not None:
+        encoding = taper_encoding(encoding, terms, state)
     if encoding is not None:
         return num_modes, encoding, _sorted(encoding.map(terms))
     if not isinstance(base, FermionicMapper):
@@ -88,13 +91,14 @@ def _conventional(num_qubits: int, generators: Bits | None, preserve_vacuum: boo
 def build_mapping(
     problem: Problem,
     base: FermionicMapper | MajoranaMapper | None,
+    taper: Taper,
     cost: Cost,
     preserve_vacuum: bool,
     coupling_map: Any,
     options: Options,
 ) -> tuple[MapperState, bool]:
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
-    num_modes, encoding, operator = _map_with_base(problem, base)
+    num_modes, encoding, operator = _map_with_base(problem, base, taper)
     generators = encoding.strings if isinstance(encoding, Encoding) and not encoding.fixed else None
     graph = None if coupling_map is None else usable_graph(coupling_map, operator.num_qubits)
     result, interrupted = find_clifford(operator, cost, preserve_vacuum, options, generators)

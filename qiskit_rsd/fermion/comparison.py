@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.encoding import unsigned_encoding
+from qiskit_rsd.fermion.tapering import taper_encoding
 from qiskit_rsd.fermion.terms import Problem, problem_terms
 from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.search import trees
@@ -31,3 +33,10 @@ def conventional_mappings(
         images = start_images(replace(objective, preserve_vacuum=name == "hatt"), name)
         mapped[name] = conjugate(operator, objective.clifford(images))
     return mapped
+
+
+def tapered_jordan_wigner(problem: Problem, occupations: Sequence[int]) -> SparsePauliOp:
+    """Map a Hamiltonian to where a tapered search starts from."""
+    terms = problem_terms(problem)
+    base = unsigned_encoding(trees.jordan_wigner(terms.modes_needed))
+    return taper_encoding(base, terms, np.array(occupations, dtype=bool)).map(terms)

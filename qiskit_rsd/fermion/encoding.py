@@ -1,6 +1,6 @@
 """Base mappings, read from Nature's mappers into a form that maps fast and can be saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,14 +29,25 @@ from qiskit_rsd.pauli.conjugation import (
 from qiskit_rsd.search import trees
 
 
+class LeavesSector(ValueError):
+    """An operator does not commute with the symmetries that were tapered."""
+
+
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A string for each Majorana operator: ``a† + a`` and then ``i(a† - a)`` of each mode."""
+    """A string for each Majorana operator: ``a† + a`` and then ``i(a† - a)`` of each mode.
+
+    The strings always span ``num_modes`` qubits. Some of those may be ``fixed``: each then holds
+    one conserved parity and is left out of every image, and the ``kept`` ones are renumbered in
+    their order. An encoding with fixed qubits stays valid under any Clifford on the kept ones.
+    """
 
     strings: Bits
     negative: Bits
     fixed: tuple[tuple[int, int], ...] = ()
-    """The qubits that a reduction removes, each with its eigenvalue of Z."""
+    """The qubits that are removed, each with its eigenvalue of Z."""
+    tapered: bool = False
+    """Whether an operator that flips a fixed qubit has no image. The parity mapper gives it one."""
 
     @property
     def num_modes(self) -> int:
@@ -62,10 +73,14 @@ class Encoding:
         x, z = (half.copy() for half in split(self.strings))
         kept = self.kept
         x[:, kept], z[:, kept], flipped = conjugate_strings(x[:, kept], z[:, kept], clifford)
-        return Encoding(np.hstack([x, z]), self.negative ^ flipped, self.fixed)
+        return replace(self, strings=np.hstack([x, z]), negative=self.negative ^ flipped)
 
     def map(self, terms: LadderTerms) -> SparsePauliOp:
-        """Map the terms, merging equal strings."""
+        """Map the terms, merging equal strings.
+
+        Raises:
+            LeavesSector: If the encoding is tapered, and any string flips a fixed qubit.
+        """
         if terms.coefficients.dtype == object:
             return self._map_parameterised(terms)
         rows, coefficients = expand(terms, self._packed)
@@ -74,12 +89,17 @@ class Encoding:
         x, z = unpack_rows(rows, self.num_modes)
         if not self.fixed:
             return to_operator(x, z, coefficients)
+        if self.tapered and x[:, [qubit for qubit, _ in self.fixed]].any():
+            raise LeavesSector("the operator leaves the symmetry sector of the tapered mapping")
         # As in Nature, X counts as Z on a removed qubit, and Y as -Z.
         for qubit, value in self.fixed:
             coefficients[x[:, qubit] | z[:, qubit]] *= value
             coefficients[x[:, qubit] & z[:, qubit]] *= -1
         reduced = to_operator(x[:, self.kept], z[:, self.kept], coefficients)
-        return reduced.simplify(atol=1e-14 * np.abs(coefficients).max(), rtol=0)
+        largest = np.abs(coefficients).max()
+        # Strings that cancel within a sector do so only as well as the integrals are symmetric.
+        least = SparsePauliOp.atol * min(1.0, largest) if self.tapered else 1e-14 * largest
+        return reduced.simplify(atol=least, rtol=0)
 
     def _map_parameterised(self, terms: LadderTerms) -> SparsePauliOp:
         parts = []

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.quantum_info import Clifford, SparsePauliOp
@@ -14,14 +15,19 @@ from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.building import blocks_of, build_mapping
-from qiskit_rsd.fermion.encoding import Encoding
-from qiskit_rsd.fermion.nature_internals import called_for_hartree_fock
+from qiskit_rsd.fermion.encoding import Encoding, LeavesSector
+from qiskit_rsd.fermion.nature_internals import (
+    called_for_hartree_fock,
+    called_for_qeom,
+    called_for_ucc,
+)
 from qiskit_rsd.fermion.saved import from_plain_data, load_mapping, save_mapping, to_plain_data
 from qiskit_rsd.fermion.states import FockStates
-from qiskit_rsd.fermion.terms import Problem, as_fermionic, problem_terms
+from qiskit_rsd.fermion.tapering import Taper
+from qiskit_rsd.fermion.terms import LadderTerms, Problem, as_fermionic, problem_terms
 from qiskit_rsd.io.libraries import as_nature
 from qiskit_rsd.pauli.columns import keeps_vacuum
-from qiskit_rsd.pauli.conjugation import conjugate
+from qiskit_rsd.pauli.conjugation import conjugate, to_operator
 from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy
@@ -42,6 +48,9 @@ class RSDMapper(FermionicMapper):
             or their like from OpenFermion, ffsim, qiskit-fermions or PySCF.
         base: The Nature fermionic or Majorana mapper that ``circuit`` leads from; None is
             Jordan-Wigner.
+        taper: Remove a qubit from the base for each Z2 symmetry, before the search. True keeps
+            the sector of a molecule's Hartree-Fock state, and occupations, 0 or 1 for each mode,
+            keep theirs. The lowest state may lie in another.
         cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
         strategy: ``"auto"`` for a portfolio of annealing runs, or a ``Descent`` or ``Annealing``.
         start: ``"auto"``, ``"jordan_wigner"``, ``"bravyi_kitaev"``, ``"ternary_tree"`` or
@@ -70,6 +79,7 @@ class RSDMapper(FermionicMapper):
         problem: Problem | Any,
         *,
         base: FermionicMapper | MajoranaMapper | None = None,
+        taper: Taper = False,
         cost: str | Cost = "weight",
         strategy: Strategy = "auto",
         start: str = "auto",
@@ -84,7 +94,7 @@ class RSDMapper(FermionicMapper):
         check_flag("preserve_vacuum", preserve_vacuum)
         problem = as_nature(problem)
         self._mapping, interrupted = build_mapping(
-            problem, base, resolve_cost(cost), bool(preserve_vacuum), coupling_map, options
+            problem, base, taper, resolve_cost(cost), bool(preserve_vacuum), coupling_map, options
         )
         if interrupted:
             raise SearchInterrupted(self.result, self)
@@ -114,11 +124,33 @@ class RSDMapper(FermionicMapper):
         """The circuit to append before measuring for ``decode``; empty if the vacuum is kept."""
         return self._states.basis_change()
 
+    def map(self, second_q_ops: Any, *, register_length: int | None = None) -> Any:
+        """Map an operator, or a list or dict of them.
+
+        If the mapping is tapered, an operator that leaves the sector gives None, and is left out
+        of a list or dict, as with Nature's ``TaperedQubitMapper``.
+
+        >>> from qiskit_nature.second_q.operators import FermionicOp
+        >>> from qiskit_rsd import models
+        >>> mapper = RSDMapper(models.chain(4), taper=[1, 1, 0, 0])
+        >>> mapper.map(FermionicOp({"+_0 -_3": 1}, 4)).num_qubits
+        3
+        >>> mapper.map(FermionicOp({"+_0": 1}, 4)) is None
+        True
+        """
+        if isinstance(second_q_ops, list) and called_for_ucc():
+            # It drops each None together with its excitation.
+            return [self._map_single(op, register_length=register_length) for op in second_q_ops]
+        return super().map(second_q_ops, register_length=register_length)
+
     def fock_state(self, occupations: Sequence[int]) -> QuantumCircuit:
         """Prepare an occupation state, up to a global phase.
 
         Args:
             occupations: 0 or 1 for each mode, with mode 0 first.
+
+        Raises:
+            ValueError: If the state lies outside the sector of a tapered mapping.
         """
         return self._states.prepare(occupations)
 
@@ -201,22 +233,39 @@ class RSDMapper(FermionicMapper):
                 f"build an RSDMapper for it{way_out}"
             )
 
+    def _flips_to_create(self, encoding: Encoding, creations: LadderTerms) -> SparsePauliOp:
+        """Give the X string of a state. Its creation operators would leave the sector."""
+        occupied = np.isin(np.arange(encoding.num_modes), creations.factors >> 1)
+        x = self._states.bits(occupied)[None, encoding.kept]
+        return to_operator(x, np.zeros_like(x), np.ones(1, dtype=complex))
+
     def _map_single(
         self, second_q_op: FermionicOp | MajoranaOp, *, register_length: int | None = None
-    ) -> SparsePauliOp:
+    ) -> SparsePauliOp | None:
         source = as_nature(second_q_op, self._mapping.num_modes)
         terms = problem_terms(source)
         if isinstance(second_q_op, MajoranaOp) and register_length == 2 * self._mapping.num_modes:
             register_length = self._mapping.num_modes  # Nature counts Majorana operators.
         self._check_modes(terms.num_modes, terms.modes_used, register_length)
-        if len(terms.starts) == 2 and called_for_hartree_fock() and not self._vacuum_is_zero():
+        creates_state = len(terms.starts) == 2 and called_for_hartree_fock()
+        if creates_state and not self._vacuum_is_zero():
             raise ValueError(
                 "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
                 "this mapping does not keep; use mapper.fock_state(occupations), or build the "
                 "mapper with preserve_vacuum=True from a base that keeps it, such as Jordan-Wigner"
             )
         if self._encoding is not None:
-            image = self._encoding.map(terms)
+            if creates_state and self._encoding.tapered:
+                return self._flips_to_create(self._encoding, terms)
+            try:
+                image = self._encoding.map(terms)
+            except LeavesSector:
+                if called_for_qeom():
+                    raise ValueError(
+                        "QEOM needs excitations that leave the tapered sector; give it "
+                        "problem.get_tapered_mapper(RSDMapper(problem)) instead"
+                    ) from None
+                return None
             return in_block_order(image, blocks_of(image, self._encoding))
         image = cast(FermionicMapper, self._mapping.base).map(
             as_fermionic(source), register_length=self._mapping.num_modes

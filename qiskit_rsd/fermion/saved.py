@@ -22,14 +22,20 @@ from qiskit_rsd.search.objective import pairs_are_diagonal
 from qiskit_rsd.search.result import SearchResult
 
 FORMAT = "qiskit-rsd mapping"
-VERSION = 1
+VERSION = 2
 MAX_FILE_BYTES = 2**32
 _LETTERS = np.frombuffer(b"IXZY", dtype=np.uint8)
 _SUPERFAST = "bravyi_kitaev_superfast"
 
 
 class MapperState(NamedTuple):
-    """All that a mapper is."""
+    """All that a mapper is: the image of an operator is ``U base.map(operator) U†``.
+
+    Tapering belongs to the base, and ``U``, which is ``result.clifford``, acts on the qubits that
+    the base keeps. So another frame needs only another ``result``, and ``layout`` if qubits move.
+    Nature's ``HartreeFock`` needs ``U|0...0> = |0...0>``, tapered or not; under any other ``U``
+    states come from ``fock_state``.
+    """
 
     num_modes: int
     base: Encoding | FermionicMapper
@@ -71,6 +77,7 @@ def _write_base(base: Encoding | FermionicMapper, keep_objects: bool) -> Any:
         return {
             "majoranas": _write_signed(base.strings, base.negative),
             "removed_qubits": [list(entry) for entry in base.fixed],
+            **({"tapered": True} if base.tapered else {}),
         }
     if type(base) is BravyiKitaevSuperFastMapper:
         return _SUPERFAST
@@ -88,7 +95,10 @@ def _read_base(entry: Any, num_modes: int, num_qubits: int) -> Encoding | Fermio
     if entry == _SUPERFAST:
         return BravyiKitaevSuperFastMapper()
     fixed = tuple((qubit, value) for qubit, value in entry["removed_qubits"])
-    base = Encoding(*_read_signed(entry["majoranas"], num_modes), fixed)
+    tapered = entry.get("tapered", False)
+    if type(tapered) is not bool:
+        raise ValueError("the field tapered must be true or false")
+    base = Encoding(*_read_signed(entry["majoranas"], num_modes), fixed, tapered)
     if not all_anticommute(base.strings):
         raise ValueError("the base's Majorana strings do not all anticommute")
     if (
@@ -108,9 +118,11 @@ def _checksum(content: dict[str, Any]) -> str:
 def to_plain_data(mapping: MapperState, keep_objects: bool = False) -> dict[str, Any]:
     """Give the file's content. For a pickle, a base that is not data may stay an object."""
     result = mapping.result
+    tapered = isinstance(mapping.base, Encoding) and mapping.base.tapered
     return {
         "format": FORMAT,
-        "version": VERSION,
+        # The lowest version that holds the mapping, so that older releases read what they can.
+        "version": 2 if tapered else 1,
         "num_modes": mapping.num_modes,
         "num_qubits": result.clifford.num_qubits,
         "base": _write_base(mapping.base, keep_objects),

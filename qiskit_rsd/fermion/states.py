@@ -28,20 +28,23 @@ def clifford_between(source: Encoding, target: Encoding) -> Clifford:
     return clifford
 
 
-def _parse_occupations(occupations: Sequence[int], num_modes: int) -> Bits:
+def parse_occupations(
+    occupations: Sequence[int] | np.ndarray, num_modes: int, name: str = "occupations"
+) -> Bits:
+    """Require 0 or 1 for each mode."""
     if isinstance(occupations, (str, bytes)):
         raise TypeError(
-            "occupations must be a sequence of 0 and 1 with mode 0 first; "
+            f"{name} must be a sequence of 0 and 1 with mode 0 first; "
             "a string could be read in either direction"
         )
     values = np.asarray(occupations)
     if values.shape != (num_modes,):
         raise ValueError(
-            f"occupations must have one entry for each of the {num_modes} modes, "
+            f"{name} must have one entry for each of the {num_modes} modes, "
             f"but its shape is {values.shape}"
         )
     if not np.isin(values, (0, 1)).all():
-        raise ValueError(f"occupations must each be 0 or 1, not {values.tolist()}")
+        raise ValueError(f"{name} must each be 0 or 1, not {values.tolist()}")
     return values.astype(bool)
 
 
@@ -112,15 +115,31 @@ class FockStates:
         """Give the circuit that must precede a measurement of occupations."""
         return self._onward_circuit.inverse()
 
-    def prepare(self, occupations: Sequence[int]) -> QuantumCircuit:
-        """Give a circuit that prepares the state from ``|0...0>``."""
-        occupied = _parse_occupations(occupations, self._measured.num_modes)
+    def bits(self, occupied: Bits) -> Bits:
+        """Give a state's bits under the measured encoding, those of its fixed qubits included."""
         bits = product(occupied[None], self._flips)[0] ^ self._vacuum
-        if any(bits[qubit] != (value < 0) for qubit, value in self._measured.fixed):
-            raise ValueError(
+        for qubit, value in self._measured.fixed:
+            if bits[qubit] != (value < 0):
+                raise ValueError(self._outside(qubit, occupied))
+        return bits
+
+    def _outside(self, qubit: int, occupied: Bits) -> str:
+        if not self._measured.tapered:
+            return (
                 "these occupations have other parities than the num_particles of the base "
                 "ParityMapper, so its two-qubit reduction cannot hold them"
             )
+        modes = np.flatnonzero(self._flips[:, qubit])
+        count = int(occupied[modes].sum())
+        return (
+            f"this state lies outside the symmetry sector that was tapered: it has {count} in the "
+            f"modes {modes.tolist()}, where the sector has an {'even' if count % 2 else 'odd'} "
+            f"number of particles; build a mapper with taper={occupied.astype(int).tolist()}"
+        )
+
+    def prepare(self, occupations: Sequence[int]) -> QuantumCircuit:
+        """Give a circuit that prepares the state from ``|0...0>``."""
+        bits = self.bits(parse_occupations(occupations, self._measured.num_modes))
         circuit = QuantumCircuit(len(self._measured.kept))
         for qubit in np.flatnonzero(bits[self._measured.kept]).tolist():
             circuit.x(qubit)

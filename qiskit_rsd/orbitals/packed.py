@@ -128,20 +128,13 @@ class PackedIntegrals:
         """Give each species' Fock matrix at half filling. It has every symmetry of the molecule."""
         return self.fock(np.full((2, self.orbitals), 0.5))[: self.species]
 
-    def to_sparse(self, *, only_fock: bool = False) -> Integrals:
-        """List every copy of the non-zero integrals.
-
-        Args:
-            only_fock: Leave out those that enter no determinant's Fock matrix.
-        """
+    def to_sparse(self) -> Integrals:
+        """List every copy of the non-zero integrals."""
         number, two_body = pairs_of(self.orbitals).number, []
         for block in self.two_body:
             indices, values = [], []
             for p, rows in enumerate(number):
                 slab = block[rows].take(number, axis=1)
-                if only_fock:
-                    q, r, s = np.ogrid[: len(number), : len(number), : len(number)]
-                    slab *= (p == q) | (q == r) | (r == s)
                 found = np.argwhere(slab).astype(np.int16)
                 indices.append(np.insert(found, 0, p, axis=1))
                 values.append(slab[slab != 0])

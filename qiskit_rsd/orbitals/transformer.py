@@ -9,10 +9,10 @@ from qiskit_nature.second_q.problems import (
 )
 from qiskit_nature.second_q.transformers import BaseTransformer
 
+from qiskit_rsd.io.occupations import find_occupations, problem_occupations
 from qiskit_rsd.orbitals.hamiltonians import build_hamiltonian, check_hamiltonian, pack_hamiltonian
 from qiskit_rsd.orbitals.packed import PackedIntegrals
 from qiskit_rsd.orbitals.problems import rotate_problem
-from qiskit_rsd.orbitals.reference import find_occupations, problem_occupations
 from qiskit_rsd.orbitals.search import Choice, OrbitalSearch
 from qiskit_rsd.runtime.checks import check_flag, check_positive
 from qiskit_rsd.runtime.runner import Runner
@@ -93,7 +93,7 @@ class OrbitalTransformer(BaseTransformer):
             )
         self._check_particles(problem.num_particles, "set problem.num_particles")
         integrals, offset = pack_hamiltonian(problem.hamiltonian)
-        choice = self._search(integrals, problem_occupations(problem, integrals))
+        choice = self._search(integrals, problem_occupations(problem))
         rotated = rotate_problem(
             problem,
             build_hamiltonian(choice.truncation.integrals, offset, problem.hamiltonian),
@@ -116,7 +116,7 @@ class OrbitalTransformer(BaseTransformer):
         energy = check_hamiltonian(hamiltonian)
         self._check_particles(num_particles, "pass num_particles=(up, down)")
         integrals, offset = pack_hamiltonian(energy)
-        occupations = None if num_particles is None else find_occupations(integrals, num_particles)
+        occupations = None if num_particles is None else find_occupations(energy, num_particles)
         choice = self._search(integrals, occupations)
         rotated = build_hamiltonian(choice.truncation.integrals, offset, energy)
         self._record(choice)

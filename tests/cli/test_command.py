@@ -87,6 +87,25 @@ def test_the_saved_hamiltonian_has_the_total_energy(report, name):
     assert np.linalg.eigvalsh(operator.to_matrix())[0] == pytest.approx(-1.137306036, abs=1e-8)
 
 
+def test_tapering_a_molecule(report, capsys):
+    summary = report(H2, "--taper", "--save-hamiltonian", "h.txt", "--save-mapping", "m.json")
+    assert (summary["qubits"], summary["taper"]) == (1, {"modes": 4, "occupied": [0, 2]})
+    assert summary["rsd"]["weight"] <= summary["jordan_wigner_tapered"]["weight"]
+    lowest = np.linalg.eigvalsh(read("h.txt").to_matrix())[0]
+    assert lowest == pytest.approx(-1.137306036, abs=1e-8)
+    assert RSDMapper.load("m.json").fock_state([0, 1, 0, 1]).num_qubits == 1
+    assert main([H2, "--taper"]) == 0
+    assert "leaves 1 of 4 qubits" in capsys.readouterr().out
+
+
+def test_tapering_a_model(report, refusal):
+    assert report("hubbard:2x2", "--taper", "--occupied", "0,1,4,5")["qubits"] == 6
+    assert "--occupied 0,1" in refusal("hubbard:2x2", "--taper")
+    assert "add --taper" in refusal("hubbard:2x2", "--occupied", "0")
+    assert "modes 0 to 7" in refusal("hubbard:2x2", "--taper", "--occupied", "8")
+    assert "distinct modes" in refusal("hubbard:2x2", "--taper", "--occupied", "1,1")
+
+
 @pytest.mark.parametrize("ending", ["qasm", "qasm3", "qpy"])
 def test_the_saved_files_describe_one_mapping(report, ending):
     files = {"mapping": "m.json", "hamiltonian": "h.txt", "clifford": f"u.{ending}"}

@@ -66,7 +66,7 @@ def flip_sign(labels):
 @pytest.mark.parametrize(
     ("field", "edit", "message"),
     [
-        ("version", lambda _: 2, "newer.*upgrade"),
+        ("version", lambda _: 99, "newer.*upgrade"),
         ("version", lambda _: "1", "not a format version"),
         ("format", lambda _: "other", "not a mapping saved by"),
         ("clifford", lambda labels: [labels[1], *labels[1:]], "not symplectic"),

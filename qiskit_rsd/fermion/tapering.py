@@ -1,0 +1,86 @@
+"""Z2 symmetries: the sets of modes whose joint parity a Hamiltonian conserves.
+
+Where occupations are diagonal, such a parity is a Z string that commutes with every term. CNOTs
+gather it on one of its qubits, which then holds a constant and is removed. The other qubits keep
+their meaning, so a basis state is tapered by deleting bits.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+
+from qiskit_rsd.fermion.encoding import Encoding
+from qiskit_rsd.fermion.states import FockStates, parse_occupations
+from qiskit_rsd.fermion.terms import LadderTerms, Problem
+from qiskit_rsd.io.libraries.molecules import InterleavedProblem
+from qiskit_rsd.io.occupations import problem_occupations
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.columns import dependencies, pack_columns, product, to_clifford
+from qiskit_rsd.search.objective import pairs_are_diagonal
+
+Taper = bool | Sequence[int] | np.ndarray
+
+
+def reference_state(problem: Problem) -> Bits:
+    """Give the occupation of each mode in a molecule's Hartree-Fock state."""
+    if isinstance(problem, InterleavedProblem):
+        return reference_state(problem.in_nature_order)[np.argsort(problem.modes)]
+    way_out = "pass taper=occupations, with 0 or 1 for each mode"
+    if not isinstance(problem, ElectronicStructureProblem):
+        raise ValueError(
+            "taper=True takes the sector from a molecule's Hartree-Fock state, which a bare "
+            f"operator, Hamiltonian or lattice problem does not have; {way_out}"
+        )
+    occupations = problem_occupations(problem)
+    if occupations is None:
+        raise ValueError(
+            f"taper=True needs the numbers of electrons; set problem.num_particles, or {way_out}"
+        )
+    # Natural orbitals have fractions, of which the greatest make the reference.
+    ranks = np.argsort(np.argsort(-occupations, kind="stable"))
+    return (ranks < np.array(problem.num_particles)[:, None]).ravel()
+
+
+def sector_state(problem: Problem, taper: Taper, num_modes: int) -> Bits | None:
+    """Turn the ``taper`` option into the occupations that fix the sector, or None for no taper."""
+    if isinstance(taper, bool | np.bool_):
+        return reference_state(problem) if taper else None
+    if not isinstance(taper, Sequence | np.ndarray) or isinstance(taper, str | bytes):
+        raise TypeError(
+            f"taper must be True, False or a sequence of 0 and 1 with mode 0 first, not {taper!r}"
+        )
+    return parse_occupations(taper, num_modes, "the occupations in taper")
+
+
+def _gathering(symmetries: Bits, pivots: np.ndarray) -> Bits:
+    """Give the tableau of the CNOTs onto each pivot from the other qubits of its symmetry."""
+    parities = np.eye(symmetries.shape[1], dtype=bool)
+    parities[pivots] = symmetries
+    # No target is also a control, so this matrix is its own inverse.
+    empty = np.zeros_like(parities)
+    return np.block([[parities.T, empty], [empty, parities]])
+
+
+def taper_encoding(base: Encoding | None, terms: LadderTerms, state: Bits) -> Encoding:
+    """Remove a qubit for each symmetry of the terms, in the sector of an occupation state."""
+    if base is None or not pairs_are_diagonal(base.strings):
+        raise ValueError(
+            "tapering needs a base under which occupation states are basis states, such as "
+            "Jordan-Wigner, the parity mapping or Bravyi-Kitaev; leave base out"
+        )
+    # A two-qubit reduction is found again among the symmetries, but it must agree with the state.
+    bits = FockStates(base, to_clifford(np.eye(2 * len(base.kept), dtype=bool))).bits(state)
+    whole = replace(base, fixed=())
+    operator = whole.map(terms)
+    # A diagonal Hamiltonian would lose every qubit, and Qiskit's operators need one.
+    symmetries = dependencies(pack_columns(operator.paulis.x))[: base.num_modes - 1]
+    if not len(symmetries):
+        return whole
+    # Each ends in a qubit that no other holds.
+    pivots = base.num_modes - 1 - symmetries[:, ::-1].argmax(axis=1)
+    gathered = whole.followed_by(to_clifford(_gathering(symmetries, pivots)))
+    values = 1 - 2 * product(symmetries, bits[:, None])[:, 0].astype(int)
+    fixed = tuple(zip(pivots.tolist(), values.tolist(), strict=True))
+    return replace(gathered, fixed=fixed, tapered=True)
