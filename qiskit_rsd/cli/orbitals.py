@@ -4,15 +4,14 @@ import time
 from argparse import Namespace
 from typing import Any
 
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
-
+from qiskit_rsd.io.problem import is_molecule
 from qiskit_rsd.orbitals.transformer import OrbitalTransformer
 
 
 def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, Any] | None]:
     """Give the source in the orbitals that were asked for, and the report on their rotation."""
     wants_molecule = arguments.orbitals is not None or arguments.save_fcidump is not None
-    if wants_molecule and not isinstance(source, ElectronicStructureProblem):
+    if wants_molecule and not is_molecule(source):
         raise ValueError(
             f"{arguments.source} is an operator or a model, and --orbitals and --save-fcidump "
             "apply only to molecules; give an FCIDUMP or an XYZ file"

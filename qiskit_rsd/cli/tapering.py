@@ -4,10 +4,10 @@ from argparse import Namespace
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd.fermion.tapering import reference_state
 from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.io.problem import is_molecule
 
 
 def sector_occupations(source: Any, arguments: Namespace) -> list[int] | None:
@@ -19,7 +19,7 @@ def sector_occupations(source: Any, arguments: Namespace) -> list[int] | None:
             f"{arguments.source} is a qubit operator, and --taper applies only to fermions"
         )
     if arguments.occupied is None:
-        if not isinstance(source, ElectronicStructureProblem):
+        if not is_molecule(source):
             raise ValueError(
                 f"{arguments.source} has no Hartree-Fock state to fix the sector for --taper; "
                 "list the occupied modes of a state, as in --occupied 0,1,4,5"

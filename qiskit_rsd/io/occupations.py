@@ -68,7 +68,7 @@ def problem_occupations(problem: ElectronicStructureProblem) -> np.ndarray | Non
                 f"{np.size(values)} orbital_occupations for one spin; give one for each"
             )
         # A new num_particles leaves the driver's occupations stale.
-        if abs(np.sum(values) - first[spin].sum()) < 0.5:
+        if np.sum(values) == first[spin].sum() or not np.isin(values, (0, 1)).all():
             stated[spin] = values
     if not np.array_equal(stated, first):
         return stated
@@ -88,7 +88,8 @@ def _fock_integrals(hamiltonian: ElectronicEnergy) -> tuple[Integrals | None, co
     # Nature's transformers give each spin a copy of restricted integrals.
     if all(np.abs(a - each[0]).max() <= _ROUNDING for each in (one_body, two_body) for a in each):
         one_body, two_body = one_body[:1], two_body[:1]
-    p, q, r, s = np.indices(two_body[0].shape, sparse=True)
+    size = len(one_body[0])
+    p, q, r, s = np.ogrid[:size, :size, :size, :size]
     indices = np.argwhere((p == q) | (q == r) | (r == s))
     blocks = [Entries(indices, block[tuple(indices.T)].real) for block in two_body]
     present = [block.where(block.values != 0) for block in blocks]

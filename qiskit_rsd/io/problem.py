@@ -25,3 +25,8 @@ def build_problem(
     problem.num_spatial_orbitals = integrals.orbitals
     problem.properties.particle_number = ParticleNumber(integrals.orbitals)
     return problem
+
+
+def is_molecule(source: object) -> bool:
+    """Tell whether ``read`` gave a molecule, and not an operator or a model."""
+    return isinstance(source, ElectronicStructureProblem)
