@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Qiskit imports every installed plugin, so a name is loaded only when it is first used.
 _HOMES = {
     "Annealing": "search.annealing",
+    "CompiledCircuit": "circuits.result",
     "Cost": "search.costs",
     "Descent": "search.descent",
     "OrbitalTransformer": "orbitals.transformer",
@@ -17,6 +18,8 @@ _HOMES = {
     "SearchInterrupted": "search.result",
     "SearchResult": "search.result",
     "Solver": "search.descent.solvers",
+    "compile_trotter": "circuits.trotter",
+    "compile_ucc": "circuits.ucc",
     "generate_fermionic_pass_manager": "transpiler.fermionic",
     "optimize": "search.optimize",
     "pauli_weight": "search.costs",
@@ -25,6 +28,9 @@ _HOMES = {
 _MODULES = ("io", "models", "plots")
 
 if TYPE_CHECKING:
+    from qiskit_rsd.circuits.result import CompiledCircuit as CompiledCircuit
+    from qiskit_rsd.circuits.trotter import compile_trotter as compile_trotter
+    from qiskit_rsd.circuits.ucc import compile_ucc as compile_ucc
     from qiskit_rsd.fermion.mapper import RSDMapper as RSDMapper
     from qiskit_rsd.orbitals.transformer import OrbitalTransformer as OrbitalTransformer
     from qiskit_rsd.search.annealing import Annealing as Annealing

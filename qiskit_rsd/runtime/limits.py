@@ -15,6 +15,9 @@ MAX_MODES = 4096
 MAX_LETTERS = 1_000_000_000
 """Terms times qubits of a qubit operator, which Qiskit stores at two bytes each."""
 
+MAX_ROTATIONS = 10_000_000
+"""In a compiled circuit. Qiskit needs some hundred bytes for each, with the gates around it."""
+
 MAX_ORBITALS = 128
 """Spatial orbitals of a molecule."""
 

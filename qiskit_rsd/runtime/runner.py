@@ -50,7 +50,7 @@ def _with_thread_lock(bar_type: Any) -> Any:
     return subclass
 
 
-def _open_bar(total: float, progress: bool | None) -> tqdm:
+def _open_bar(total: float, progress: bool | None, title: str) -> tqdm:
     notebook = "ipykernel" in sys.modules
     watched = notebook or (sys.stderr is not None and sys.stderr.isatty())
     bar_type: Any = tqdm
@@ -60,7 +60,7 @@ def _open_bar(total: float, progress: bool | None) -> tqdm:
         bar_type = notebook_bar
     return _with_thread_lock(bar_type)(
         total=total,
-        desc="RSD search",
+        desc=title,
         bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}",
         disable=not (watched if progress is None else progress),
         delay=0 if progress else _QUIET_SECONDS,
@@ -86,10 +86,16 @@ class Runner:
         total: The work of all rounds together, in any unit.
         executor: Where the jobs run; None means a thread for each core.
         progress: Whether to show a bar; None shows one on long runs that someone can watch.
+        title: The bar's.
     """
 
     def __init__(
-        self, shared: Any, total: float, executor: Executor | None, progress: bool | None
+        self,
+        shared: Any,
+        total: float,
+        executor: Executor | None,
+        progress: bool | None,
+        title: str = "RSD search",
     ) -> None:
         self._shared = shared
         self._dask: Any = None
@@ -99,7 +105,7 @@ class Runner:
             self._dask = DaskWorkers(executor, shared)
         self._owns_executor = executor is None
         self._executor = ThreadPoolExecutor(_usable_cores()) if executor is None else executor
-        self._bar = _open_bar(total, progress)
+        self._bar = _open_bar(total, progress, title)
         self._total, self._finished = total, 0.0
         self.salvaged: list[Any] = []
         """After Ctrl-C, what the jobs of the interrupted round returned."""

@@ -60,14 +60,21 @@ class SearchInterrupted(KeyboardInterrupt):
     Attributes:
         result: The ``SearchResult`` so far.
         mapper: An ``RSDMapper`` that is ready for use, or None if the search was ``optimize``.
+        compiled: From ``compile_trotter`` and ``compile_ucc``, the best ``CompiledCircuit`` so far.
     """
 
-    def __init__(self, result: SearchResult, mapper: Any = None) -> None:
-        super().__init__(result, mapper)
+    def __init__(self, result: SearchResult, mapper: Any = None, compiled: Any = None) -> None:
+        super().__init__(result, mapper, compiled)
         self.result = result
         self.mapper = mapper
+        self.compiled = compiled
 
     def __str__(self) -> str:
+        if self.compiled is not None:
+            return (
+                f"stopped at {self.compiled.cx_count:,} CX; the best circuit so far is this "
+                "exception's .compiled (at a prompt, sys.last_value.compiled)"
+            )
         name = "result" if self.mapper is None else "mapper"
         return (
             f"stopped at cost {self.result.cost:g}, from {self.result.initial_cost:g}; the best "

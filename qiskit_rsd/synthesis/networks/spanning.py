@@ -12,6 +12,7 @@ from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.ladders.cost import letters_of
 from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, cancelled, moves_between
+from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 Neighbours = list[list[int]]
 
@@ -56,11 +57,15 @@ def _gather(
     return sites
 
 
-def ladders(strings: Bits, links: Links | None) -> Ints:
-    """Give steps that rotate about each string in turn, and share only the ends of ladders."""
-    neighbours = None if links is None else _neighbours(links)
+def ladders(rotations: Rotations) -> Ints:
+    """Give steps that take the blocks as they come, and share only the ends of ladders."""
+    strings, blocks, links = rotations
+    neighbours, terms = None if links is None else _neighbours(links), np.arange(len(strings))
+    if blocks is not None:
+        _, firsts, labels = np.unique(blocks, return_index=True, return_inverse=True)
+        terms = np.argsort(firsts[labels], kind="stable")
     parts, last = [NO_STEPS], []
-    for term, letters in enumerate(letters_of(*split(strings)).tolist()):
+    for term, letters in zip(terms, letters_of(*split(strings[terms])).tolist(), strict=True):
         root = next(qubit for qubit, letter in enumerate(letters) if letter)
         sites, shared = _gather(letters, root, neighbours), 0
         while shared < min(len(sites), len(last)) and sites[shared] == last[shared]:

@@ -9,10 +9,17 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.runtime.runner import Monitor
+from qiskit_rsd.synthesis.networks.steps import NO_STEPS
 from qiskit_rsd.synthesis.swaps.moves import DENSITY, IMAGINARY_HOP, REAL_HOP, macro, swap_moves
 from qiskit_rsd.synthesis.swaps.orders import SWAP_CX, Meetings, annealed, by_levels
 
 Kinds = dict[tuple[int, int], int]
+
+# The stages and the first temperature of each try, on parallel chains and on one chain.
+_PARALLEL_TRIES = ((2, 0.7), (3, 1.5), (4, 2.5), (2, 2.0), (3, 0.7), (5, 1.5))
+_SINGLE_TRIES = ((4, 0.7), (4, 2.5), (6, 1.0), (8, 2.0), (4, 1.5), (6, 2.5))
+# For each try, and for a mode with four partners.
+_STEPS_PER_MODE, _MOST_STEPS = 25_000, 5_000_000
 
 
 class SwapJob(NamedTuple):
@@ -33,7 +40,7 @@ class SwapPlan(NamedTuple):
     """The mode on each qubit of the Jordan-Wigner mapping in which it begins."""
     moves: Ints
     rungs: Ints
-    """The pairs of qubits on which it leaves density terms undone."""
+    """Other pairs of qubits that should be coupled, for the terms that it leaves undone."""
 
 
 def pair_kinds(majoranas: Bits) -> Kinds | None:
@@ -90,6 +97,22 @@ def _folded(kinds: Kinds, sectors: Ints) -> Kinds:
         if sector[a] == sector[b]:
             folded[int(site[a]), int(site[b])] |= kind
     return dict(folded)
+
+
+def swap_jobs(kinds: Kinds, size: int, on_device: bool, effort: float, seed: int) -> list[SwapJob]:
+    """List the tries. One chain for all the spins pays only where qubits have few neighbours."""
+    work = min(_STEPS_PER_MODE * size * min(size / 32, 1), _MOST_STEPS)
+    steps = round(effort * work / max(len(kinds) / size / 2, 1))
+    tries = [(True, *each) for each in _PARALLEL_TRIES]
+    if on_device and len(spin_sectors(kinds, size)) > 1:
+        tries += [(False, *each) for each in _SINGLE_TRIES]
+    return [SwapJob((seed, number), *each, steps) for number, each in enumerate(tries)]
+
+
+def chain_plan(size: int) -> SwapPlan:
+    """Give plain Jordan-Wigner, with no moves, and neighbours that should be coupled."""
+    modes = np.arange(size)
+    return SwapPlan(modes, NO_STEPS, np.column_stack([modes[:-1], modes[1:]]))
 
 
 def _stretched(orders: Ints, stages: int) -> Ints:

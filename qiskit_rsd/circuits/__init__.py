@@ -1,0 +1,1 @@
+"""From a Hamiltonian to a finished circuit, in one call."""

@@ -1,0 +1,155 @@
+"""Product formulas that repeat one network, and what each costs.
+
+The moves before the first rotation are the network's *head*. It cancels between repeats, so it
+stands once at each end of the circuit.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.quantumcircuit import ParameterValueType
+
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import invert_basis, split, to_clifford
+from qiskit_rsd.pauli.conjugation import conjugate_strings
+from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
+from qiskit_rsd.synthesis.gate_list import CX, RX, inverted, realize, realize_open, to_circuit
+from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of, ranked
+from qiskit_rsd.synthesis.networks.steps import (
+    NO_STEPS,
+    after_moves,
+    moves_of,
+    rotations_of,
+    split_ends,
+    tableau_of,
+)
+from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, Rotations, along
+
+
+class Formula(NamedTuple):
+    """A product formula. Called with a network, it gives the price of the whole circuit."""
+
+    order: int
+    steps: int
+    objective: str
+
+    @property
+    def passes(self) -> int:
+        """How often the circuit goes through the terms."""
+        return self.steps * (1 if self.order == 1 else 2 * 5 ** (self.order // 2 - 1))
+
+    def __call__(self, rotations: Rotations, steps: Ints) -> tuple[float, ...]:
+        return min(price for price, *_ in self._variants(rotations, steps))
+
+    def circuit(
+        self, rotations: Rotations, steps: Ints, coefficients: Floats, time: ParameterValueType
+    ) -> tuple[QuantumCircuit, Ints]:
+        """Give the circuit for ``exp(-i time H)``, and the order in which it takes the terms."""
+        _, head, body, gates = min(self._variants(rotations, steps), key=lambda found: found[0])
+        size = rotations.num_qubits
+
+        def part(gates: Ints, share: float) -> QuantumCircuit:
+            return to_circuit(gates, size, _Angles(2 * share / self.steps * coefficients, time))
+
+        if self.order == 1:
+            opening, repeated = _exact_head(head, size), part(gates, 1)
+            repeated.global_phase = -vacuum_phase(gates, size)
+            middle = [repeated] * self.steps
+        else:
+            gates = realize_open(rotations.strings, np.vstack([head, body]))
+            cut = np.flatnonzero(gates[:, 0] == CX)[len(head) - 1] + 1 if len(head) else 0
+            opening, shares = gates[:cut], _suzuki_shares(self.order) * self.steps
+            middle = list(_mirrored(gates[cut:], shares, part))
+        circuit = to_circuit(opening, size)
+        for piece in (*middle, to_circuit(inverted(opening), size)):
+            circuit.compose(piece, inplace=True, copy=False)
+        return circuit, rotations_of(body)
+
+    def _variants(
+        self, rotations: Rotations, steps: Ints
+    ) -> Iterator[tuple[tuple[float, ...], Ints, Ints, Ints]]:
+        """Yield the price, the head, the rest and, for order 1, the closed gates of the rest."""
+        strings, size, links = rotations.strings, rotations.num_qubits, rotations.links
+        ends = [split_ends(strings, steps)]
+        if self.order == 1 and self.steps == 1:
+            ends = [(NO_STEPS, np.vstack(ends[0]))]
+        elif (late := _as_late_as_possible(rotations, np.vstack(ends[0]))) is not None:
+            ends.append(split_ends(strings, late))
+        for head, body in ends:
+            outer = 2 * count_and_depth(head, size, links)
+            if self.order > 1:
+                inner = count_and_depth(moves_of(body), size, links)
+                yield ranked(outer + self.passes * inner, self.objective), head, body, NO_STEPS
+                continue
+            for gates in closed_gates(*_after_head(strings, head), body, links):
+                inner = count_and_depth(pairs_of(gates), size, links)
+                yield ranked(outer + self.passes * inner, self.objective), head, body, gates
+
+
+class _Angles:
+    """Multiples of the time, made when they are asked for."""
+
+    def __init__(self, factors: Floats, time: ParameterValueType) -> None:
+        self._factors, self._time = factors.tolist(), time
+
+    def __getitem__(self, index: int) -> ParameterValueType:
+        return self._factors[index] * self._time
+
+
+def _as_late_as_possible(rotations: Rotations, steps: Ints) -> Ints | None:
+    """Put each rotation at its last chance, which lengthens the head. That may not be possible."""
+    if len(rotations.strings) > FREE_WINDOW:
+        return None
+    at_end = rotations._replace(strings=after_moves(rotations.strings, steps)[0])
+    backwards = along(at_end, moves_of(steps)[::-1])
+    return backwards[::-1] if len(backwards) == len(steps) else None
+
+
+def _exact_head(head: Ints, size: int) -> Ints:
+    """Give gates for the inverse of the Clifford that undoes the head and has no signs."""
+    return realize(invert_basis(tableau_of(head, size)), np.zeros(2 * size, dtype=bool), head)
+
+
+def _after_head(strings: Bits, head: Ints) -> tuple[Bits, Bits]:
+    """Give the strings and their signs after ``_exact_head``."""
+    moved = after_moves(strings, head)[0]
+    undoing = to_clifford(invert_basis(tableau_of(head, strings.shape[1] // 2)))
+    return moved, conjugate_strings(*split(moved), undoing)[2]
+
+
+def _suzuki_shares(order: int) -> list[float]:
+    """Give the share of a step's time that each second-order formula within it takes."""
+    if order == 2:
+        return [1.0]
+    outer = 1 / (4 - 4 ** (1 / (order - 1)))
+    factors = (outer, outer, 1 - 4 * outer, outer, outer)
+    return [factor * share for factor in factors for share in _suzuki_shares(order - 2)]
+
+
+def _outermost(gates: Ints) -> Bits:
+    """Mark the rotations that are the first gate on their qubit."""
+    qubits = np.where(gates[:, :1] == CX, gates[:, 1:], gates[:, 1:2]).ravel()
+    first = np.zeros(len(gates), dtype=bool)
+    first[np.unique(qubits, return_index=True)[1] // 2] = True
+    return first & (gates[:, 0] >= RX)
+
+
+def _mirrored(
+    gates: Ints, shares: list[float], part: Callable[[Ints, float], QuantumCircuit]
+) -> Iterator[QuantumCircuit]:
+    """Yield the gates and then their reverse for each share. Rotations that meet become one."""
+    is_first = _outermost(gates)
+    first, rest = gates[is_first], gates[~is_first]
+    is_last = _outermost(rest[::-1])[::-1]
+    last, core = rest[is_last], rest[~is_last]
+    joint = cache(lambda share: part(first, share))
+    there_and_back = cache(
+        lambda share: (part(core, share / 2), part(last, share), part(inverted(core), share / 2))
+    )
+    for before, share in zip([0.0, *shares], shares, strict=False):
+        yield joint((before + share) / 2)
+        yield from there_and_back(share)
+    yield joint(shares[-1] / 2)

@@ -1,0 +1,204 @@
+"""``compile_trotter``."""
+
+import math
+from concurrent.futures import Executor
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.search import Request, best_network
+from qiskit_rsd.circuits.starts import Origin, Origins
+from qiskit_rsd.fermion.encoding import unsigned_encoding
+from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.reframing import MapperView
+from qiskit_rsd.fermion.terms import Problem, problem_terms
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.columns import invert_basis, product, string_matrix, to_clifford
+from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
+from qiskit_rsd.runtime.checks import check_count, check_flag
+from qiskit_rsd.runtime.limits import MAX_ROTATIONS, check_qubits
+from qiskit_rsd.search import trees
+from qiskit_rsd.synthesis.networks.sweep import MAX_WINDOW, Rotations
+from qiskit_rsd.synthesis.swaps.plans import (
+    SwapPlan,
+    chain_plan,
+    pair_kinds,
+    plan_swaps,
+    swap_jobs,
+)
+
+_MAX_ORDER = 20
+# Relative to the greatest coefficient. Files round their integrals to about eight digits.
+_HERMITIAN_TOLERANCE = 1e-8
+# A network soon leaves its first frame, so the last percent of weight is not worth its time.
+_MAPPING_EFFORT = 0.2
+_PLANS_OF_EACH_KIND = 2
+
+
+def compile_trotter(
+    problem: Problem | Any,
+    time: float | ParameterExpression,
+    *,
+    steps: int = 1,
+    order: int = 2,
+    conserve_particles: bool = True,
+    mapper: RSDMapper | None = None,
+    coupling_map: Any = None,
+    objective: str = "cx",
+    effort: float = 1.0,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> CompiledCircuit:
+    """Compile ``exp(-i time H)`` to a short circuit, with its mapping and its layout.
+
+    The circuit equals ``PauliEvolutionGate(done.operator, time)`` under
+    ``SuzukiTrotter(order, reps=steps)``, or ``LieTrotter`` for order 1, global phase included. It
+    prepares no state: begin with ``done.mapper.fock_state``.
+
+    Args:
+        problem: Whatever ``RSDMapper`` takes. The Hamiltonian must be Hermitian.
+        time: A real number, or a ``Parameter``.
+        steps: How many Trotter steps share that time.
+        order: Of the product formula: 1, or an even number.
+        conserve_particles: Keep together the strings that conserve particles only jointly. False
+            gives a shorter circuit, which conserves them only up to the Trotter error.
+        mapper: Fixes the mapping. None lets the compiler choose it.
+        coupling_map: A ``CouplingMap``, ``Target`` or backend. Every CX then lies on a working
+            link, and links of low error are preferred.
+        objective: ``"cx"`` for the fewest CX, or ``"depth"`` for the fewest layers of them.
+        effort: Scales the work of the search.
+        seed: Fixes the result, whatever the executor.
+        executor: Where the runs go; None uses a thread for each core.
+        progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
+
+    Raises:
+        SearchInterrupted: On Ctrl-C, with the best circuit so far.
+
+    >>> from qiskit.transpiler import CouplingMap
+    >>> from qiskit_rsd import models
+    >>> line = CouplingMap.from_line(8)
+    >>> done = compile_trotter(models.hubbard(2, 2), 1.0, steps=4, coupling_map=line)
+    >>> circuit = done.mapper.fock_state([1, 0, 0, 1, 0, 1, 1, 0]).compose(done.circuit)
+    >>> sorted(done.layout), circuit.num_qubits
+    ([0, 1, 2, 3, 4, 5, 6, 7], 8)
+    """
+    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
+    check_flag("conserve_particles", conserve_particles)
+    formula, time = _checked_formula(order, steps, objective), _checked_time(time)
+    problem = as_nature(problem)
+    operator = _checked_image(problem, mapper, formula)
+    regions, interrupted = request.regions(operator.num_qubits), False
+    if mapper is None:
+        mapper, interrupted = request.new_mapper(problem, _MAPPING_EFFORT, cost="weight")
+        operator = mapper.result.operator
+    view = MapperView(mapper)
+
+    coefficients = plain_coefficients(operator).real
+    operator = to_operator(operator.paulis.x, operator.paulis.z, coefficients.astype(complex))
+    strings = string_matrix(operator.paulis)
+    acts = strings.any(axis=1) & (coefficients != 0)
+    blocks = view.blocks(operator)[acts] if conserve_particles else np.arange(acts.sum())
+    rotations = Rotations(strings[acts], blocks)
+    choose = partial(_origins, request, view, rotations.strings)
+    outcome = best_network(
+        request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
+    )
+
+    origin = outcome.origin
+    if origin.tableau is not None:
+        frame = to_clifford(origin.tableau)
+        mapper, operator = view.followed_by(frame, origin.layout), conjugate(operator, frame)
+    elif request.mapper is None:
+        mapper = view.placed(origin.layout)
+    coefficients = plain_coefficients(operator).real
+    circuit, turns = formula.circuit(origin.start.rotations, outcome.steps, coefficients[acts], time)
+    if constant := float(coefficients[~acts].sum()):
+        circuit.global_phase -= constant * time
+    operator = take_terms(operator, np.append(np.flatnonzero(~acts), np.flatnonzero(acts)[turns]))
+    layout = None if origin.layout is None else list(origin.layout)
+    return outcome.deliver(CompiledCircuit(circuit, mapper, layout, operator))
+
+
+def _checked_formula(order: int, steps: int, objective: str) -> Formula:
+    check_count("steps", steps, 1)
+    check_count("order", order, 1)
+    if order > 1 and order % 2:
+        raise ValueError(f"order must be 1 or even, not {order}; Suzuki's formulas are symmetric")
+    if order > _MAX_ORDER:
+        raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
+    return Formula(int(order), int(steps), objective)
+
+
+def _checked_time(time: Any) -> float | ParameterExpression:
+    if isinstance(time, ParameterExpression):
+        return time
+    if isinstance(time, bool) or not isinstance(time, Real):
+        raise TypeError(f"time must be a real number or a Parameter, not {time!r}")
+    if not math.isfinite(time):
+        raise ValueError(f"time must be finite, not {time}")
+    return float(time)
+
+
+def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula) -> SparsePauliOp:
+    """Map by the given mapper or else by Jordan-Wigner, and refuse what cannot be evolved."""
+    terms = problem_terms(problem)
+    if terms.coefficients.dtype == object:
+        raise ValueError(
+            "the Hamiltonian has parameters in its coefficients; assign them, since only the "
+            "time may be a Parameter"
+        )
+    if mapper is None:
+        check_qubits(terms.modes_needed, "modes")
+        image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
+    elif (image := MapperView(mapper).image(problem)) is None:
+        raise ValueError(
+            "the Hamiltonian breaks a symmetry that the mapper has tapered; build the mapper "
+            "from this Hamiltonian"
+        )
+    imaginary = np.abs(image.coeffs.imag).max()
+    if imaginary > _HERMITIAN_TOLERANCE * np.abs(image.coeffs).max():
+        raise ValueError(
+            f"the Hamiltonian is not Hermitian: a Pauli coefficient has the imaginary part "
+            f"{imaginary:.3g}, so its evolution is no circuit; add the missing adjoint terms"
+        )
+    if (count := formula.passes * image.size) > MAX_ROTATIONS:
+        raise ValueError(
+            f"the circuit would have {count:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
+            "compile fewer steps or a lower order, and repeat that circuit"
+        )
+    return image
+
+
+def _origins(request: Request, view: MapperView, strings: Bits, maker: Origins) -> list[Origin]:
+    """Begin in the mapper's frame, and on Jordan-Wigner chains where those may win."""
+    origins, majoranas = list(maker.in_own_frame(view.mapper.layout)), view.majoranas
+    if majoranas is None:
+        return origins
+    plans = _swap_plans(request, product(strings, invert_basis(majoranas)))
+    if not plans and request.coupling_map is not None and request.mapper is None:
+        plans = [chain_plan(view.num_qubits)]
+    return origins + [maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans]
+
+
+def _swap_plans(request: Request, terms: Bits) -> list[SwapPlan]:
+    """Give the shortest few swap networks, for terms as products of Majorana operators."""
+    kinds, size = pair_kinds(terms), terms.shape[1] // 2
+    if kinds is None or len(terms) > MAX_WINDOW:
+        return []
+    on_device = request.coupling_map is not None
+    jobs = swap_jobs(kinds, size, on_device, float(request.effort), int(request.seed))
+    with request.runner((kinds, size), 1, "Swap network") as runner:
+        plans = runner.run(plan_swaps, jobs, 1)
+    best = []
+    for parallel in (True, False):
+        rivals = [plan for plan, job in zip(plans, jobs, strict=True) if job.parallel == parallel]
+        best += sorted(rivals, key=lambda plan: len(plan.moves))[:_PLANS_OF_EACH_KIND]
+    return best

@@ -1,0 +1,48 @@
+"""Undoing the Clifford that a network's moves have made."""
+
+import numpy as np
+
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
+from qiskit_rsd.synthesis.gate_list import CX, absorb_swaps, realize, without_swaps
+from qiskit_rsd.synthesis.networks.links import Links
+from qiskit_rsd.synthesis.networks.spanning import bridged, eliminating_moves
+from qiskit_rsd.synthesis.networks.steps import cancelled, depth_of, moves_of, tableau_of
+
+_ATTEMPTS = 3
+
+
+def undoing_moves(steps: Ints, num_qubits: int, links: Links | None) -> list[Ints]:
+    """List ways to undo some steps up to one-qubit gates and, without links, a permutation."""
+    tableau, back = tableau_of(steps, num_qubits), cancelled(moves_of(steps)[::-1], num_qubits)
+    if links is None:
+        return [min(reducing_moves(tableau, _ATTEMPTS), key=len), back]
+    back = bridged(back, links)
+    eliminating = eliminating_moves(tableau, links, len(back))
+    return [back] if eliminating is None else [cancelled(eliminating, num_qubits), back]
+
+
+def closed_gates(strings: Bits, negative: Bits, steps: Ints, links: Links | None) -> list[Ints]:
+    """List circuits for the rotations of some steps that leave no Clifford behind."""
+    size = strings.shape[1] // 2
+    rows, signs = np.vstack([np.eye(2 * size, dtype=bool), strings]), np.pad(negative, (2 * size, 0))
+    circuits = [
+        realize(rows, signs, np.vstack([steps, moves])) for moves in undoing_moves(steps, size, links)
+    ]
+    return [without_swaps(absorb_swaps(gates, size)) for gates in circuits]
+
+
+def pairs_of(gates: Ints) -> Ints:
+    """Give a move on the qubits of each CX, for counting."""
+    return gates[gates[:, 0] == CX][:, [1, 2, 2]] * [1, 1, 0]
+
+
+def count_and_depth(moves: Ints, num_qubits: int, links: Links | None) -> Floats:
+    """Give the number of moves, each at the price of its link, and their depth."""
+    count = len(moves) if links is None else links.prices[moves[:, 0], moves[:, 1]].sum().round(6)
+    return np.array([count, depth_of(moves, num_qubits)], dtype=float)
+
+
+def ranked(counts: Floats, objective: str) -> tuple[float, ...]:
+    """Put what ``objective`` names first, in a result of ``count_and_depth``."""
+    return tuple(counts[:: -1 if objective == "depth" else 1].tolist())
