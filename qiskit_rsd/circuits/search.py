@@ -91,7 +91,9 @@ def best_network(
     try:
         if len(rotations.strings) and not interrupted:
             origins = choose(maker)
-            contest = Contest([origin.start for origin in origins], price, request.objective, closes)
+            contest = Contest(
+                [origin.start for origin in origins], price, request.objective, closes
+            )
             work = budget(rotations, float(request.effort))
             portfolio = Portfolio(contest, work, int(request.seed))
             with request.runner(contest, work, "Pauli network") as runner:

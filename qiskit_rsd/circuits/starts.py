@@ -57,7 +57,9 @@ class Origins:
 
     def anywhere(self) -> Origin:
         """Give an origin without a search."""
-        return self._origin(None, None if self._regions is None else self._regions.compact(self._size))
+        return self._origin(
+            None, None if self._regions is None else self._regions.compact(self._size)
+        )
 
     def in_own_frame(self, layout: list[int] | None) -> Iterator[Origin]:
         """Yield the mapper's frame on several regions, among them its ``layout`` if that fits."""

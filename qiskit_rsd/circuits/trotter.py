@@ -119,8 +119,11 @@ def compile_trotter(
     elif request.mapper is None:
         mapper = view.placed(origin.layout)
     coefficients = plain_coefficients(operator).real
-    circuit, turns = formula.circuit(origin.start.rotations, outcome.steps, coefficients[acts], time)
-    if constant := float(coefficients[~acts].sum()):
+    circuit, turns = formula.circuit(
+        origin.start.rotations, outcome.steps, coefficients[acts], time
+    )
+    constant = float(coefficients[~acts].sum())
+    if constant or not acts.any():  # If nothing rotates, this keeps the time's parameters in being.
         circuit.global_phase -= constant * time
     operator = take_terms(operator, np.append(np.flatnonzero(~acts), np.flatnonzero(acts)[turns]))
     layout = None if origin.layout is None else list(origin.layout)
@@ -158,11 +161,8 @@ def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula)
     if mapper is None:
         check_qubits(terms.modes_needed, "modes")
         image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
-    elif (image := MapperView(mapper).image(problem)) is None:
-        raise ValueError(
-            "the Hamiltonian breaks a symmetry that the mapper has tapered; build the mapper "
-            "from this Hamiltonian"
-        )
+    else:
+        image = MapperView(mapper).hamiltonian(problem)
     imaginary = np.abs(image.coeffs.imag).max()
     if imaginary > _HERMITIAN_TOLERANCE * np.abs(image.coeffs).max():
         raise ValueError(
@@ -185,7 +185,9 @@ def _origins(request: Request, view: MapperView, strings: Bits, maker: Origins) 
     plans = _swap_plans(request, product(strings, invert_basis(majoranas)))
     if not plans and request.coupling_map is not None and request.mapper is None:
         plans = [chain_plan(view.num_qubits)]
-    return origins + [maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans]
+    return origins + [
+        maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans
+    ]
 
 
 def _swap_plans(request: Request, terms: Bits) -> list[SwapPlan]:

@@ -36,6 +36,15 @@ class MapperView(NamedTuple):
         """Map a problem's Hamiltonian, or give None if it leaves a tapered mapping's sector."""
         return self.mapper._map_single(problem)
 
+    def hamiltonian(self, problem: Problem) -> SparsePauliOp:
+        """Map a problem's Hamiltonian, which must keep a tapered mapping's sector."""
+        if (image := self.image(problem)) is None:
+            raise ValueError(
+                "the Hamiltonian breaks a symmetry that the mapper has tapered; build the mapper "
+                "from this Hamiltonian"
+            )
+        return image
+
     def blocks(self, image: SparsePauliOp) -> Ints:
         """Number the blocks that conserve particles, in one of its images."""
         return blocks_of(image, self.mapper._encoding or self.mapper._mapping.base)

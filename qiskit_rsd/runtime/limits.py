@@ -18,6 +18,9 @@ MAX_LETTERS = 1_000_000_000
 MAX_ROTATIONS = 10_000_000
 """In a compiled circuit. Qiskit needs some hundred bytes for each, with the gates around it."""
 
+MAX_ANSATZ_STRINGS = 1_000_000
+"""Of a UCC ansatz, before symmetry removes any."""
+
 MAX_ORBITALS = 128
 """Spatial orbitals of a molecule."""
 

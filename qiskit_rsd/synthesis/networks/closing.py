@@ -17,7 +17,7 @@ def undoing_moves(steps: Ints, num_qubits: int, links: Links | None) -> list[Int
     tableau, back = tableau_of(steps, num_qubits), cancelled(moves_of(steps)[::-1], num_qubits)
     if links is None:
         return [min(reducing_moves(tableau, _ATTEMPTS), key=len), back]
-    back = bridged(back, links)
+    back = cancelled(bridged(back, links), num_qubits)
     eliminating = eliminating_moves(tableau, links, len(back))
     return [back] if eliminating is None else [cancelled(eliminating, num_qubits), back]
 
@@ -25,9 +25,13 @@ def undoing_moves(steps: Ints, num_qubits: int, links: Links | None) -> list[Int
 def closed_gates(strings: Bits, negative: Bits, steps: Ints, links: Links | None) -> list[Ints]:
     """List circuits for the rotations of some steps that leave no Clifford behind."""
     size = strings.shape[1] // 2
-    rows, signs = np.vstack([np.eye(2 * size, dtype=bool), strings]), np.pad(negative, (2 * size, 0))
+    rows, signs = (
+        np.vstack([np.eye(2 * size, dtype=bool), strings]),
+        np.pad(negative, (2 * size, 0)),
+    )
     circuits = [
-        realize(rows, signs, np.vstack([steps, moves])) for moves in undoing_moves(steps, size, links)
+        realize(rows, signs, np.vstack([steps, moves]))
+        for moves in undoing_moves(steps, size, links)
     ]
     return [without_swaps(absorb_swaps(gates, size)) for gates in circuits]
 

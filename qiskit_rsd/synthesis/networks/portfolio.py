@@ -30,12 +30,14 @@ _MOST_WORK = 4e8
 _FIRST_SHARE, _SECOND_SHARE = 0.15, 0.25
 _JOBS_PER_ROUND = 4
 _LEADERS = 3
+# On a device the beam seldom beats the opening that it was given, so this much less is spent on it.
+_OPENING_TRUST = 0.85
 _FIRST_WIDTH, _USEFUL_WIDTH, _WIDEST = 4, 24, 256
 # A run this many times as long as the best cannot win, even once its ends are trimmed.
 _SLACK = {"cx": 1.05, "depth": 2.0}
 
 Price = Callable[[Rotations, Ints], tuple[float, ...]]
-"""What a user pays for a network. It must pickle."""
+"""What a user pays for a network, to be compared as tuples are. It must pickle."""
 
 
 class Start(NamedTuple):
@@ -173,7 +175,9 @@ class Portfolio:
         if not leaders:
             return 0.0
         openings = [self._contest.starts[found.start].opening for found in leaders]
-        units = [self._unit_work(f.start, o, f.steps) for f, o in zip(leaders, openings, strict=True)]
+        units = [
+            self._unit_work(f.start, o, f.steps) for f, o in zip(leaders, openings, strict=True)
+        ]
         count = int(allowed / (_USEFUL_WIDTH * max(units) + _SETUP_WORK)) // 2 * 2
         count = int(np.clip(count, 2, 8 * _LEADERS))
         width = min(int(allowed / count / max(units)), _WIDEST)
@@ -192,7 +196,10 @@ class Portfolio:
         if best is None:
             return
         whole = self._unit_work(best.start, NO_STEPS, best.steps)
-        count = len(self._contest.starts[best.start].rotations.strings)
+        rotations, given = self._contest.starts[best.start]
+        count = len(rotations.strings)
+        if rotations.links is not None:
+            allowed *= 1 - _OPENING_TRUST * len(rotations_of(given)) / count
         # A remainder takes about a third of the work of a whole run, on average.
         each = _JOBS_PER_ROUND * (_USEFUL_WIDTH * whole / 3 + _SETUP_WORK)
         rounds = int(np.clip(allowed / each, 4, 64))
@@ -203,7 +210,13 @@ class Portfolio:
             share = allowed * 2 / (rounds - number + 2) / _JOBS_PER_ROUND
             width = min(int((share - _SETUP_WORK) / unit), _WIDEST)
             runs = [
-                _Run(best.start, varied(best.heuristic, self._rng), width, opening, self._most_moves())
+                _Run(
+                    best.start,
+                    varied(best.heuristic, self._rng),
+                    width,
+                    opening,
+                    self._most_moves(),
+                )
                 for _ in range(_JOBS_PER_ROUND * (width > 0))
             ]
             allowed -= self._make(runner, runs, len(runs) * (width * unit + _SETUP_WORK))

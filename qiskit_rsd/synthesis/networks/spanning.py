@@ -1,6 +1,7 @@
-"""Moves along spanning trees of the links: ladders, long-range moves, and undoing a Clifford."""
+"""Moves along spanning trees of the links: ladders, long-range moves, and eliminations."""
 
 import heapq
+from typing import cast
 
 import numpy as np
 import rustworkx as rx
@@ -9,12 +10,13 @@ from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.pauli.moves import X, Z
 from qiskit_rsd.synthesis.gate_list import ROTATE
-from qiskit_rsd.synthesis.ladders.cost import letters_of
+from qiskit_rsd.synthesis.ladders.cost import Letters, letters_of
 from qiskit_rsd.synthesis.networks.links import Links
-from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, cancelled, moves_between
+from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, moves_between
 from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 Neighbours = list[list[int]]
+_ROWS_TRIED = 6
 
 
 def _neighbours(links: Links) -> Neighbours:
@@ -24,7 +26,10 @@ def _neighbours(links: Links) -> Neighbours:
 def _tree(letters: list[int], root: int, neighbours: Neighbours | None) -> list[tuple[int, int]]:
     """List ``(child, parent)``, leaves first, for a tree with few qubits outside a support."""
     if neighbours is None:
-        support = [root, *(qubit for qubit, letter in enumerate(letters) if letter and qubit != root)]
+        support = [
+            root,
+            *(qubit for qubit, letter in enumerate(letters) if letter and qubit != root),
+        ]
         return list(zip(support[:0:-1], support[-2::-1], strict=True))
     parents: dict[int, int] = {}
     frontier, left = [(0, root, root)], sum(map(bool, letters))
@@ -70,7 +75,10 @@ def ladders(rotations: Rotations) -> Ints:
         sites, shared = _gather(letters, root, neighbours), 0
         while shared < min(len(sites), len(last)) and sites[shared] == last[shared]:
             shared += 1
-        parts += [moves_between(last[shared:][::-1] + sites[shared:]), np.array([[term, ROTATE, 0]])]
+        parts += [
+            moves_between(last[shared:][::-1] + sites[shared:]),
+            np.array([[term, ROTATE, 0]]),
+        ]
         last = sites
     return np.vstack(parts)
 
@@ -85,7 +93,24 @@ def bridged(moves: Ints, links: Links) -> Ints:
         rungs = list(zip(controls, targets, strict=True))
         # The parity of the whole path, and then that of its middle again.
         sites += rungs + rungs[-2::-1] + rungs[1:] + rungs[-2:0:-1]
-    return cancelled(moves_between(np.array(sites)), len(links.distances))
+    return moves_between(sites)
+
+
+class _Shrinking:
+    """The qubits that are still in play. They stay connected."""
+
+    def __init__(self, size: int, links: Links | None) -> None:
+        self.neighbours = None if links is None else _neighbours(links)
+        coupled = np.zeros((size, size)) if links is None else (links.distances == 1).astype(float)
+        self._graph = rx.PyGraph.from_adjacency_matrix(coupled)
+
+    def removable(self) -> list[int]:
+        return sorted(set(self._graph.node_indices()) - rx.articulation_points(self._graph))
+
+    def remove(self, qubit: int) -> None:
+        self._graph.remove_node(qubit)
+        for other in self.neighbours[qubit] if self.neighbours else ():
+            cast(Neighbours, self.neighbours)[other].remove(qubit)
 
 
 def eliminating_moves(tableau: Bits, links: Links, most_moves: float = np.inf) -> Ints | None:
@@ -93,20 +118,50 @@ def eliminating_moves(tableau: Bits, links: Links, most_moves: float = np.inf) -
 
     One qubit after another gets its own strings back, and leaves the graph.
     """
-    size, neighbours, parts = len(tableau) // 2, _neighbours(links), [NO_STEPS]
-    graph = rx.PyGraph.from_adjacency_matrix((links.distances == 1).astype(float))
-    while len(graph) > 1:
+    size, parts = len(tableau) // 2, [NO_STEPS]
+    qubits = _Shrinking(size, links)
+    for _ in range(size - 1):
         weights = np.logical_or(*split(tableau)).sum(axis=1).reshape(2, size).sum(axis=0)
-        free = sorted(set(graph.node_indices()) - rx.articulation_points(graph))
-        root, kept = free[int(weights[free].argmin())], 0
+        root, kept = min(qubits.removable(), key=weights.__getitem__), 0
         for row in (size + root, root):
             letters = letters_of(*split(tableau[row : row + 1]))[0].tolist()
-            parts.append(moves_between(np.array(_gather(letters, root, neighbours, kept))))
+            parts.append(moves_between(_gather(letters, root, qubits.neighbours, kept)))
             tableau, kept = after_moves(tableau, parts[-1])[0], letters[root]
             most_moves -= len(parts[-1])
         if most_moves < 0:
             return None
-        graph.remove_node(root)
-        for other in neighbours[root]:
-            neighbours[other].remove(root)
+        qubits.remove(root)
     return np.vstack(parts)
+
+
+def _lightened(rows: Letters) -> Letters:
+    """Multiply rows by each other while that makes one lighter."""
+    while len(rows) > 1:
+        gains = np.count_nonzero(rows, axis=1)[:, None] - np.count_nonzero(rows[:, None] ^ rows, 2)
+        np.fill_diagonal(gains, 0)
+        row, other = np.unravel_index(gains.argmax(), gains.shape)
+        if gains[row, other] <= 0:
+            break
+        rows[row] ^= rows[other]
+    return rows
+
+
+def disentangling_moves(stabilizers: Bits, links: Links | None) -> tuple[Ints, Ints]:
+    """Find moves that turn a stabilizer state into a product, and each qubit's letter in that."""
+    size = len(stabilizers)
+    qubits, parts, final = _Shrinking(size, links), [NO_STEPS], np.zeros(size, dtype=np.int64)
+    rows = letters_of(*split(stabilizers))
+    for _ in range(size):
+        rows, removable, options = _lightened(rows), qubits.removable(), []
+        for row in np.argsort(np.count_nonzero(rows, axis=1), kind="stable")[:_ROWS_TRIED]:
+            for root in [qubit for qubit in removable if rows[row, qubit]][:2] or removable[:2]:
+                letters = rows[row].tolist()
+                options.append((_gather(letters, root, qubits.neighbours), row, root, letters))
+        sites, row, root, letters = min(options, key=lambda option: len(option[0]))
+        parts.append(moves_between(sites))
+        rows = letters_of(*split(after_moves(np.hstack([rows & X, rows & Z]) > 0, parts[-1])[0]))
+        # The others commute with that row, so they have its letter on the root or none.
+        rows, final[root] = np.delete(rows, row, axis=0), letters[root]
+        rows[:, root] = 0
+        qubits.remove(root)
+    return np.vstack(parts), final

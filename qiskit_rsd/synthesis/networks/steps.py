@@ -59,9 +59,9 @@ def _move_sites(moves: Ints) -> Ints:
     return 4 * moves[:, :2] + np.column_stack(np.divmod(moves[:, 2], 3)) + 1
 
 
-def moves_between(sites: Ints) -> Ints:
+def moves_between(pairs: Ints | list[tuple[int, int]]) -> Ints:
     """Give the moves on pairs of sites ``4 * qubit + letter``."""
-    sites = np.asarray(sites, dtype=np.int64).reshape(-1, 2)
+    sites = np.asarray(pairs, dtype=np.int64).reshape(-1, 2)
     return np.column_stack([sites >> 2, move_number(*(sites & 3).T)])
 
 

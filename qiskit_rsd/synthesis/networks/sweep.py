@@ -101,7 +101,7 @@ class _Window(NamedTuple):
 
 def _owed(blocks: Ints, done: Ints, pending: Ints) -> Ints:
     """List the remainders of the blocks that have begun, in that order."""
-    begun = np.full(blocks.max() + 1, len(done))
+    begun = np.full(blocks.max(initial=0) + 1, len(done))
     np.minimum.at(begun, blocks[done], np.arange(len(done)))
     owed = pending[begun[blocks[pending]] < len(done)]
     return owed[np.argsort(begun[blocks[owed]], kind="stable")]

@@ -52,9 +52,16 @@ def _pair_cost(meetings: Meetings, places: Ints, a: int, b: int) -> int:
     """Give all the CX that change when two neighbours exchange their places."""
     swaps = 0
     for stage in range(1, places.shape[1]):
-        before, after = places[a, stage - 1] - places[b, stage - 1], places[a, stage] - places[b, stage]
+        before, after = (
+            places[a, stage - 1] - places[b, stage - 1],
+            places[a, stage] - places[b, stage],
+        )
         swaps += before * after < 0
-    return SWAP_CX * swaps + _meeting_cost(meetings, places, a, -1) + _meeting_cost(meetings, places, b, a)
+    return (
+        SWAP_CX * swaps
+        + _meeting_cost(meetings, places, a, -1)
+        + _meeting_cost(meetings, places, b, a)
+    )
 
 
 @helper
@@ -76,7 +83,9 @@ def _anneal(
         a, b = orders[first, place], orders[first, place + 1]
         while reach & 1 and first and abs(places[a, first - 1] - places[b, first - 1]) == 1:
             first -= 1
-        while reach & 2 and last < stages - 1 and abs(places[a, last + 1] - places[b, last + 1]) == 1:
+        while (
+            reach & 2 and last < stages - 1 and abs(places[a, last + 1] - places[b, last + 1]) == 1
+        ):
             last += 1
         allowed = _pair_cost(meetings, places, a, b) - temperature * math.log(random_unit(stream))
         _exchange(places, orders, a, b, first, last)
@@ -85,7 +94,12 @@ def _anneal(
 
 
 def annealed(
-    meetings: Meetings, orders: Ints, hot: float, steps: int, rng: np.random.Generator, monitor: Monitor
+    meetings: Meetings,
+    orders: Ints,
+    hot: float,
+    steps: int,
+    rng: np.random.Generator,
+    monitor: Monitor,
 ) -> Ints:
     """Improve ``(stages, modes)`` orders."""
     orders, stream = np.array(orders, dtype=np.int64, order="C"), new_stream(rng)
@@ -104,7 +118,9 @@ def by_levels(meetings: Meetings, rng: np.random.Generator) -> Ints:
     levels. On a square lattice the levels are diagonals, and every pair meets in one of the two.
     """
     size = len(meetings.starts) - 1
-    graph = csr_matrix((np.ones(len(meetings.partners)), meetings.partners, meetings.starts), (size, size))
+    graph = csr_matrix(
+        (np.ones(len(meetings.partners)), meetings.partners, meetings.starts), (size, size)
+    )
     labels, levels, along = connected_components(graph)[1], np.zeros(size, int), np.zeros(size)
     for label in np.flatnonzero(np.bincount(labels) > 1):
         root = rng.choice(np.flatnonzero(labels == label))

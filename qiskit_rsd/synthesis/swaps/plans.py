@@ -136,7 +136,9 @@ def plan_swaps(shared: tuple[Kinds, int], job: SwapJob, monitor: Monitor) -> Swa
         shifts = sites * np.arange(len(sectors))[:, None] * [1, 1, 0]
         ends = np.argsort(sectors[:, orders[-1]].ravel())[np.array([*kinds])]
         rungs = ends[ends[:, 0] // sites != ends[:, 1] // sites]
-        return SwapPlan(sectors[:, orders[0]].ravel(), (moves[:, None] + shifts).reshape(-1, 3), rungs)
+        return SwapPlan(
+            sectors[:, orders[0]].ravel(), (moves[:, None] + shifts).reshape(-1, 3), rungs
+        )
 
     # Neighbouring sites face each other with equal spins, and then all turn round.
     by_site = sectors.T[np.repeat(orders, 2, axis=0)]

@@ -1,0 +1,122 @@
+"""The excitations of a UCC ansatz, from Nature's ways of naming them."""
+
+from collections.abc import Callable, Sequence
+from math import comb
+from numbers import Integral
+from typing import Any, cast
+
+import numpy as np
+from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermionic_excitations
+from qiskit_nature.second_q.operators import FermionicOp
+
+from qiskit_rsd.circuits.result import Excitation
+from qiskit_rsd.fermion.encoding import unsigned_encoding
+from qiskit_rsd.fermion.terms import LadderTerms
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import dependencies, pack_columns
+from qiskit_rsd.runtime.limits import MAX_ANSATZ_STRINGS
+from qiskit_rsd.search import trees
+
+Specification = str | int | Sequence[int] | Sequence[Excitation] | Callable[..., Any]
+
+_RANKS = {"s": 1, "d": 2, "t": 3, "q": 4}
+_WAYS = (
+    "letters from 'sdtq', a rank, a list of ranks, a list of (occupied, unoccupied) tuples, or a "
+    "function of num_spatial_orbitals and num_particles"
+)
+
+
+def _is_rank(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _ranks(specification: Specification) -> list[int] | None:
+    """Give the ranks that are named, or None if the excitations are listed."""
+    if isinstance(specification, str):
+        if not specification or set(specification) - set(_RANKS):
+            raise ValueError(f"unknown excitations {specification!r}; use {_WAYS}")
+        return [_RANKS[letter] for letter in specification]
+    values: Any = [specification] if _is_rank(specification) else specification
+    if not isinstance(values, Sequence):
+        raise TypeError(f"excitations must be {_WAYS}, not {specification!r}")
+    if not all(map(_is_rank, values)):
+        return None
+    if min(values, default=1) < 1:
+        raise ValueError(f"the rank of an excitation must be at least 1, not {min(values)}")
+    return [int(rank) for rank in values]
+
+
+def _checked(excitation: Any, num_modes: int) -> Excitation:
+    try:
+        occupied, unoccupied = (tuple(modes) for modes in excitation)
+    except (TypeError, ValueError):
+        raise TypeError(f"the excitation {excitation!r} is not two tuples of modes") from None
+    modes = occupied + unoccupied
+    if not all(_is_rank(mode) and 0 <= mode < num_modes for mode in modes):
+        raise ValueError(f"the excitation {excitation!r} has a mode outside 0 to {num_modes - 1}")
+    if not 0 < len(occupied) == len(unoccupied) or len(set(modes)) < len(modes):
+        raise ValueError(
+            f"the excitation {excitation!r} needs equally many modes on each side, all different"
+        )
+    return tuple(map(int, occupied)), tuple(map(int, unoccupied))
+
+
+def _check_size(strings: int) -> None:
+    if strings > MAX_ANSATZ_STRINGS:
+        raise ValueError(
+            f"the ansatz would have {strings:,} Pauli strings, past the limit of "
+            f"{MAX_ANSATZ_STRINGS:,}; use lower ranks, or an active space"
+        )
+
+
+def list_excitations(
+    specification: Specification, reference: Bits, spins: Ints
+) -> list[Excitation]:
+    """List excitations in a problem's own modes.
+
+    Args:
+        specification: As for Nature's ``UCC``, or the excitations themselves.
+        reference: The occupation of each mode.
+        spins: ``(2, orbitals)`` modes.
+    """
+    orbitals, particles = spins.shape[1], tuple(reference[spins].sum(axis=1).tolist())
+    if callable(specification):
+        specification = list(specification(num_spatial_orbitals=orbitals, num_particles=particles))
+    if (ranks := _ranks(specification)) is None:
+        listed = [_checked(each, len(reference)) for each in cast(Sequence[Any], specification)]
+        _check_size(sum(2 ** (2 * len(occupied) - 1) for occupied, _ in listed))
+        return listed
+    ranks = [rank for rank in ranks if rank <= sum(particles)]
+    _check_size(sum(_count(rank, orbitals, particles) * 2 ** (2 * rank - 1) for rank in ranks))
+    # Nature takes the first orbitals of each spin for the occupied ones.
+    modes = np.take_along_axis(spins, np.argsort(~reference[spins], kind="stable"), 1).ravel()
+    return [
+        (tuple(modes[list(occupied)].tolist()), tuple(modes[list(unoccupied)].tolist()))
+        for rank in ranks
+        if _count(rank, orbitals, particles)
+        for occupied, unoccupied in generate_fermionic_excitations(rank, orbitals, particles)
+    ]
+
+
+def _count(rank: int, orbitals: int, particles: tuple[int, ...]) -> int:
+    up, down = ([comb(n, k) * comb(orbitals - n, k) for k in range(rank + 1)] for n in particles)
+    return sum(a * b for a, b in zip(up, reversed(down), strict=True))
+
+
+def conserved_parities(terms: LadderTerms) -> Bits:
+    """Give a basis of the sets of modes whose joint parity a Hamiltonian conserves."""
+    image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
+    return dependencies(pack_columns(image.paulis.x))
+
+
+def symmetric(excitations: list[Excitation], parities: Bits) -> list[Excitation]:
+    """Keep the excitations that conserve some parities."""
+    return [(a, b) for a, b in excitations if not (parities[:, [*a, *b]].sum(axis=1) % 2).any()]
+
+
+def generator(excitation: Excitation, num_modes: int) -> FermionicOp:
+    """Give the ``G`` of Nature's ``UCC``, which applies ``exp(-i t G)``."""
+    occupied, unoccupied = excitation
+    label = " ".join([f"+_{mode}" for mode in occupied] + [f"-_{mode}" for mode in unoccupied])
+    forward = FermionicOp({label: 1}, num_modes)
+    return 1j * (forward - forward.adjoint())

@@ -1,0 +1,209 @@
+"""``compile_ucc``.
+
+The last frame of an ansatz must suit the Hamiltonian, but the first only has to hold a stabilizer
+state. So the network is searched backwards, from the mapper's frame to wherever it ends.
+"""
+
+from concurrent.futures import Executor
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+from qiskit.quantum_info import SparsePauliOp, StabilizerState
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
+
+from qiskit_rsd.circuits.excitations import (
+    Specification,
+    conserved_parities,
+    generator,
+    list_excitations,
+    symmetric,
+)
+from qiskit_rsd.circuits.result import CompiledCircuit, Excitation
+from qiskit_rsd.circuits.search import Request, best_network
+from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.reframing import MapperView
+from qiskit_rsd.fermion.tapering import reference_state
+from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.io.libraries.molecules import InterleavedProblem
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import split, string_matrix
+from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
+from qiskit_rsd.runtime.checks import check_flag
+from qiskit_rsd.synthesis.gate_list import (
+    ROTATE,
+    RX,
+    RY,
+    RZ,
+    H,
+    S,
+    X,
+    inverted,
+    realize_open,
+    to_circuit,
+)
+from qiskit_rsd.synthesis.networks.closing import count_and_depth, ranked
+from qiskit_rsd.synthesis.networks.spanning import disentangling_moves
+from qiskit_rsd.synthesis.networks.steps import after_moves, moves_of, rotations_of
+from qiskit_rsd.synthesis.networks.sweep import Rotations
+
+# From |0> or |1> to the eigenstate of the same sign, for the axis of each rotation.
+_BASIS_CHANGES = {RX: [H], RY: [H, S], RZ: []}
+
+
+def compile_ucc(
+    problem: ElectronicStructureProblem | Any,
+    excitations: Specification = "sd",
+    taper: bool = True,
+    mapper: RSDMapper | None = None,
+    *,
+    coupling_map: Any = None,
+    objective: str = "cx",
+    effort: float = 1.0,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> CompiledCircuit:
+    """Compile the Hartree-Fock state and a UCC ansatz to one short parameterised circuit.
+
+    From ``|0...0>`` the circuit prepares, up to a global phase, the state of Nature's ``UCC`` with
+    ``done.excitations`` in that order. Excitations that break a Z2 symmetry of the Hamiltonian are
+    left out. With every parameter at zero, the state is Hartree-Fock.
+
+    Args:
+        problem: A Nature ``ElectronicStructureProblem``, or a molecule of PySCF or OpenFermion.
+        excitations: As for ``UCC``: letters from ``"sdtq"``, a rank, a list of ranks, or a
+            function. A list of ``(occupied, unoccupied)`` tuples also works.
+        taper: Remove a qubit for each symmetry. With a ``mapper``, that decides.
+        mapper: The mapping in which the circuit ends. None searches for a balanced one.
+        coupling_map: As in ``compile_trotter``.
+        objective: As in ``compile_trotter``.
+        effort: Scales the work of the search.
+        seed: Fixes the result, whatever the executor.
+        executor: Where the runs go; None uses a thread for each core.
+        progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
+
+    Raises:
+        SearchInterrupted: On Ctrl-C, with the best circuit so far.
+
+    >>> from qiskit_nature.second_q.drivers import PySCFDriver
+    >>> done = compile_ucc(PySCFDriver("H 0 0 0; H 0 0 0.735").run())
+    >>> done.circuit.num_qubits, done.excitations
+    (1, [((0, 2), (1, 3))])
+    """
+    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
+    check_flag("taper", taper)
+    problem = as_nature(problem)
+    reference, spins = _reference(problem)
+    symmetries = conserved_parities(problem_terms(problem))
+    wanted = symmetric(list_excitations(excitations, reference, spins), symmetries)
+    interrupted = False
+    if mapper is None:
+        request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
+        mapper, interrupted = request.new_mapper(problem, 1.0, taper=bool(taper))
+    view = MapperView(mapper)
+    operator = mapper.result.operator if request.mapper is None else view.hamiltonian(problem)
+    state = StabilizerState(mapper.fock_state(reference.astype(int).tolist()))
+    ansatz = _Ansatz.of(wanted, view, len(reference))
+
+    price = _Preparation(state.clifford.symplectic_matrix[view.num_qubits :], objective)
+    outcome = best_network(
+        request,
+        Rotations(ansatz.strings, ansatz.blocks),
+        request.regions(view.num_qubits),
+        lambda maker: list(maker.in_own_frame(view.mapper.layout)),
+        price,
+        interrupted=interrupted,
+    )
+    backwards = ansatz.blocks[rotations_of(outcome.steps)]
+    order = backwards[np.sort(np.unique(backwards, return_index=True)[1])][::-1]
+    parameters = ParameterVector("t", len(order))
+    owners = np.argsort(order)[ansatz.blocks].tolist()
+    angles = [2 * c * parameters[k] for c, k in zip(ansatz.factors.tolist(), owners, strict=True)]
+    circuit = _circuit(outcome.origin.start.rotations, outcome.steps, state, angles)
+
+    layout = outcome.origin.layout
+    return outcome.deliver(
+        CompiledCircuit(
+            circuit,
+            view.placed(layout) if request.mapper is None else mapper,
+            None if layout is None else list(layout),
+            operator,
+            [ansatz.excitations[block] for block in order],
+        )
+    )
+
+
+def _reference(problem: Any) -> tuple[Bits, Ints]:
+    """Give the Hartree-Fock occupations, and the ``(2, orbitals)`` modes of each spin."""
+    is_interleaved = isinstance(problem, InterleavedProblem)
+    molecule = problem.in_nature_order if is_interleaved else problem
+    if not isinstance(molecule, ElectronicStructureProblem):
+        raise TypeError(
+            "compile_ucc needs a molecule with its electrons, such as an "
+            f"ElectronicStructureProblem, not a {type(problem).__name__}"
+        )
+    if molecule.num_particles is None:
+        raise ValueError("compile_ucc needs the numbers of electrons; set problem.num_particles")
+    reference = reference_state(problem)
+    modes = np.asarray(problem.modes) if is_interleaved else np.arange(len(reference))
+    return reference, modes.reshape(2, -1)
+
+
+class _Ansatz(NamedTuple):
+    """The strings of the excitations. Each excitation is a block, whose strings commute."""
+
+    excitations: list[Excitation]
+    strings: Bits
+    blocks: Ints
+    factors: Floats
+
+    @classmethod
+    def of(cls, excitations: list[Excitation], view: MapperView, num_modes: int) -> "_Ansatz":
+        """Map excitations, less those that leave the mapper's sector or vanish in it."""
+        kept, images = [], [SparsePauliOp("I" * view.num_qubits, 0)]
+        for excitation in excitations:
+            image = view.image(generator(excitation, num_modes))
+            if image is not None and image.coeffs.any():
+                kept.append(excitation)
+                images.append(image)
+        strings = np.vstack([string_matrix(image.paulis) for image in images])
+        factors = np.concatenate([plain_coefficients(image).real for image in images])
+        blocks = np.repeat(np.arange(-1, len(kept)), [image.size for image in images])
+        return cls(kept, strings[1:], blocks[1:], factors[1:])
+
+
+class _Preparation(NamedTuple):
+    """Prices a backward network, with the moves that prepare the reference state before it."""
+
+    stabilizers: Bits
+    objective: str
+
+    def __call__(self, rotations: Rotations, steps: Ints) -> tuple[float, ...]:
+        last = disentangling_moves(after_moves(self.stabilizers, steps)[0], rotations.links)[0]
+        moves = np.vstack([moves_of(steps), last])
+        return ranked(count_and_depth(moves, rotations.num_qubits, rotations.links), self.objective)
+
+
+def _circuit(
+    rotations: Rotations, steps: Ints, state: StabilizerState, angles: list[Any]
+) -> QuantumCircuit:
+    """Prepare a product state, and run the backward network in reverse."""
+    size, count = rotations.num_qubits, len(rotations.strings)
+    stabilizers = after_moves(state.clifford.symplectic_matrix[size:], steps)[0]
+    last, letters = disentangling_moves(stabilizers, rotations.links)
+    steps = np.vstack([steps, last])
+    # Rotations about the product state's letters tell what basis changes have made of them.
+    singles = np.hstack([np.diag(letters & 1), np.diag(letters & 2)]) > 0
+    axes = after_moves(singles, moves_of(steps)[::-1])[0]
+    probes = np.array([(count + qubit, ROTATE, 0) for qubit in range(size)])
+    gates = realize_open(np.vstack([rotations.strings, axes]), np.vstack([steps, probes]))
+    paulis = to_operator(*split(axes), np.ones(size, dtype=complex)).paulis
+    product = []
+    for (kind, qubit, index), pauli in zip(gates[-size:].tolist(), paulis, strict=True):
+        flipped = (index < 0) != (np.real(state.expectation_value(pauli)) < 0)
+        product += [(gate, qubit, qubit) for gate in [X] * bool(flipped) + _BASIS_CHANGES[kind]]
+    opening = np.array(product, dtype=np.int64).reshape(-1, 3)
+    return to_circuit(np.vstack([opening, inverted(gates[:-size])]), size, angles)

@@ -1,0 +1,335 @@
+import _thread
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp, Statevector
+from qiskit.synthesis import LieTrotter, SuzukiTrotter
+from qiskit.transpiler import CouplingMap
+from qiskit_nature.second_q.circuit.library import HartreeFock
+from qiskit_nature.second_q.mappers import (
+    BravyiKitaevSuperFastMapper,
+    JordanWignerMapper,
+    ParityMapper,
+)
+from qiskit_nature.second_q.operators import FermionicOp
+from scipy.sparse.linalg import expm_multiply
+
+from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
+from qiskit_rsd.synthesis.networks import portfolio
+from tests.circuits.devices import DEVICES, assert_on_device, target, used_links
+from tests.oracles import assert_same_operator, molecule, random_conserving_operator, rotate
+
+QUICK = {"effort": 0.05}
+HUBBARD = models.hubbard(2, 2)
+
+
+def complex_lattice():
+    """A ring with a flux, a chord, pairing, and density terms."""
+    terms = {f"+_{k} -_{(k + 1) % 6}": np.exp(0.4j * k) for k in range(6)}
+    terms |= {"+_0 -_3": 0.7, "+_1 +_4": 0.3j, "+_2 -_2 +_3 -_3": 1.1, "+_0 -_0 +_4 -_4": 0.4}
+    operator = FermionicOp(terms | {"": 0.35}, 6)
+    return operator + operator.adjoint()
+
+
+PROBLEMS = {
+    "hubbard": models.hubbard(1, 3),
+    "complex lattice": complex_lattice(),
+    "random": random_conserving_operator(np.random.default_rng(3), 5, 12, real=False),
+}
+
+
+def product_formula(operator, time, order, steps):
+    """The unitary of Qiskit's own expansion, by dense matrices."""
+    formula = LieTrotter(reps=steps) if order == 1 else SuzukiTrotter(order, reps=steps)
+    size, unitary = operator.num_qubits, np.eye(2**operator.num_qubits, dtype=complex)
+    for label, qubits, angle in formula.expand(PauliEvolutionGate(operator, time)):
+        pauli = SparsePauliOp.from_sparse_list([(label, qubits, 1)], size).to_matrix(sparse=True)
+        unitary = np.cos(angle / 2) * unitary - 1j * np.sin(angle / 2) * (pauli @ unitary)
+    return unitary
+
+
+def assert_exact(done, problem, time, order, steps):
+    expected = product_formula(done.operator, time, order, steps)
+    assert np.allclose(Operator(done.circuit).data, expected, atol=1e-9)
+    assert_same_operator(done.operator, done.mapper.map(problem))
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize(("order", "steps"), [(1, 1), (1, 3), (2, 2), (4, 1)])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_circuit_is_its_product_formula(name, order, steps, device):
+    options = {"order": order, "steps": steps, "coupling_map": DEVICES[device], **QUICK}
+    done = compile_trotter(PROBLEMS[name], 0.7, **options)
+    assert_exact(done, PROBLEMS[name], 0.7, order, steps)
+    assert_on_device(done, DEVICES[device])
+    assert done.mapper.layout == done.layout
+
+
+def test_it_equals_qiskits_gate():
+    done = compile_trotter(PROBLEMS["complex lattice"], -0.4, steps=2, order=4, **QUICK)
+    gate = PauliEvolutionGate(done.operator, -0.4, synthesis=SuzukiTrotter(4, reps=2))
+    assert Operator(done.circuit) == Operator(gate.definition)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"conserve_particles": False}, {"objective": "depth"}, {"objective": "depth", "order": 1}],
+)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_options_keep_it_exact(name, options):
+    done = compile_trotter(PROBLEMS[name], 0.3, steps=2, **options, **QUICK)
+    assert_exact(done, PROBLEMS[name], 0.3, options.get("order", 2), 2)
+
+
+@pytest.mark.parametrize("device", ["all", "line", "heavy-hex"])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"preserve_vacuum": False},
+        {"taper": [1, 0, 0, 1, 1, 0]},
+        {"base": ParityMapper()},
+        {"coupling_map": DEVICES["heavy-hex"]},
+    ],
+)
+def test_a_given_mapper_stays(options, order, device):
+    problem = PROBLEMS["hubbard"]
+    mapper = RSDMapper(problem, effort=0.02, **options)
+    chosen = {"mapper": mapper, "coupling_map": DEVICES[device], "order": order, "steps": 4}
+    done = compile_trotter(problem, 0.5, **chosen, **QUICK)
+    assert done.mapper is mapper
+    assert_exact(done, problem, 0.5, order, 4)
+    assert_on_device(done, DEVICES[device])
+
+
+def test_a_base_without_majorana_strings_works():
+    problem = molecule("H2-sto3g").hamiltonian.second_q_op()
+    mapper = RSDMapper(problem, base=BravyiKitaevSuperFastMapper(), effort=0.02)
+    assert_exact(compile_trotter(problem, 0.5, mapper=mapper, **QUICK), problem, 0.5, 2, 1)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_time_may_be_a_parameter(order):
+    time, problem = Parameter("t"), PROBLEMS["complex lattice"]
+    done = compile_trotter(problem, 2 * time, steps=2, order=order, **QUICK)
+    bound = done.circuit.assign_parameters([0.3])
+    assert np.allclose(Operator(bound).data, product_formula(done.operator, 0.6, order, 2))
+
+
+def pushed_rotations(circuit):
+    """Each rotation's axis in the first frame, with its angle, and the Clifford that is left."""
+    inverse, rotations = Clifford(QuantumCircuit(circuit.num_qubits)), []
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        if gate.name in ("rx", "ry", "rz"):
+            axis = Pauli("I" * circuit.num_qubits).compose(Pauli(gate.name[1].upper()), qubits)
+            axis = axis.evolve(inverse, frame="s")
+            rotations.append((axis.to_label().lstrip("-"), gate.params[0] * (1 - axis.phase)))
+        else:
+            inverse = inverse.compose(gate.operation.inverse(), qubits, front=True)
+    return rotations, inverse
+
+
+@pytest.mark.parametrize(
+    ("order", "device"),
+    [(1, CouplingMap.from_grid(5, 5)), (2, None), (2, CouplingMap.from_heavy_hex(5))],
+)
+def test_wide_circuits_are_their_formula_too(order, device):
+    problem = models.hubbard(3, 4, periodic=True)
+    done = compile_trotter(problem, 0.5, order=order, coupling_map=device, **QUICK)
+    assert_on_device(done, device)
+    assert_same_operator(done.operator, done.mapper.map(problem))
+    rotations, left = pushed_rotations(done.circuit)
+    assert left == Clifford(QuantumCircuit(24))
+    terms = [(label, c.real) for label, c in done.operator.to_list() if set(label) != {"I"}]
+    halves = [(label, c / 2) for label, c in terms]
+    expected = terms if order == 1 else halves + halves[::-1]
+    # Take each rotation from the front of the formula, past terms that commute with it.
+    for label, angle in rotations:
+        while abs(angle) > 1e-12:
+            place = [other for other, _ in expected].index(label)
+            assert all(Pauli(label).commutes(Pauli(other)) for other, _ in expected[:place])
+            angle -= expected.pop(place)[1]
+    assert not expected
+
+
+def evolved_state(done, occupations):
+    return Statevector(done.mapper.fock_state(occupations).compose(done.circuit))
+
+
+@pytest.mark.parametrize("device", ["all", "heavy-hex"])
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_particles_are_conserved(seed, real, device):
+    problem = random_conserving_operator(np.random.default_rng(seed), 7, 25, real)
+    options = {"coupling_map": DEVICES[device], "order": 1 + seed % 2, **QUICK}
+    done = compile_trotter(problem, 1.0, **options)
+    counts = done.mapper.decode(evolved_state(done, [1, 0, 1, 0, 0, 1, 0]).probabilities_dict())
+    assert sum(chance for state, chance in counts.items() if sum(state) != 3) < 1e-18
+    assert sum(chance > 1e-6 for chance in counts.values()) > 1
+
+
+@pytest.mark.parametrize("device", [None, CouplingMap.from_line(12)])
+@pytest.mark.parametrize(
+    ("problem", "occupations"),
+    [
+        (models.hubbard(2, 3), [1, 0, 0, 1, 1, 0, 0, 1, 1, 0, 0, 1]),
+        (molecule("LiH-sto3g").hamiltonian.second_q_op(), [1, 1, 0, 0, 0, 0] * 2),
+    ],
+)
+def test_the_error_is_at_most_twice_that_of_natures_order(problem, occupations, device):
+    done = compile_trotter(problem, 1.0, steps=5, coupling_map=device, effort=0.02)
+
+    def error(operator, start):
+        state, both_ways = start, operator + operator[::-1]
+        for _ in range(5):
+            state = rotate(state, both_ways, 0.1)
+        exact = expm_multiply(-1j * operator.to_matrix(sparse=True), start)
+        return np.sqrt(1 - abs(np.vdot(exact, state)) ** 2)
+
+    ours = error(done.operator, Statevector(done.mapper.fock_state(occupations)).data)
+    plain = Statevector.from_label("".join(map(str, occupations[::-1]))).data
+    assert ours <= 2 * error(JordanWignerMapper().map(problem), plain)
+
+
+def test_the_mapper_serves_nature_and_saves(tmp_path):
+    problem = molecule("H2-631g")
+    done = compile_trotter(problem, 0.1, coupling_map=DEVICES["line"], **QUICK)
+    state = Statevector(HartreeFock(4, (1, 1), done.mapper))
+    plain = JordanWignerMapper()
+    expected = Statevector(HartreeFock(4, (1, 1), plain)).expectation_value(
+        plain.map(problem.hamiltonian.second_q_op())
+    )
+    assert state.expectation_value(done.operator) == pytest.approx(expected)
+    done.mapper.save(tmp_path / "mapping.json")
+    loaded = RSDMapper.load(tmp_path / "mapping.json")
+    assert (loaded.layout, loaded.clifford) == (done.layout, done.mapper.clifford)
+    assert pickle.loads(pickle.dumps(done)).circuit == done.circuit
+
+
+def test_transpiling_with_the_layout_adds_no_gates():
+    device = CouplingMap.from_heavy_hex(5)
+    done = compile_trotter(models.hubbard(3, 3), 1.0, steps=2, coupling_map=device, **QUICK)
+    options = {"basis_gates": ["cz", "rz", "sx", "x"], "seed_transpiler": 0}
+    routed = transpile(done.circuit, coupling_map=device, initial_layout=done.layout, **options)
+    assert routed.count_ops()["cz"] <= done.cx_count
+
+
+def test_dead_links_are_avoided_and_good_ones_preferred():
+    links = {tuple(sorted(link)) for link in CouplingMap.from_grid(4, 5).get_edges()}
+    errors = {link: 0.002 if min(link) >= 10 else 0.03 for link in links}
+    errors[11, 12] = errors[12, 17] = 1.0
+    for problem in (HUBBARD, molecule("H2-631g")):
+        done = compile_trotter(problem, 1.0, coupling_map=target(20, errors), **QUICK)
+        assert max(errors[link] for link in used_links(done)) == 0.002
+
+
+@pytest.mark.parametrize(
+    ("device", "objective", "most"),
+    [
+        (None, "cx", 1570),
+        (None, "depth", 300),
+        (CouplingMap.from_heavy_hex(5), "cx", 2700),
+        (CouplingMap.from_grid(6, 6), "cx", 2000),
+    ],
+)
+def test_hubbard_circuits_are_short(device, objective, most):
+    options = {"steps": 5, "coupling_map": device, "objective": objective, "effort": 0.1}
+    done = compile_trotter(models.hubbard(4, 4), 1.0, **options)
+    assert (done.cx_depth if objective == "depth" else done.cx_count) <= most
+
+
+def test_the_seed_fixes_the_result_whatever_the_workers():
+    options = {"coupling_map": DEVICES["grid"], "seed": 4, **QUICK}
+    for problem in (HUBBARD, molecule("H2-631g")):
+        with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(3) as three:
+            a, b = (compile_trotter(problem, 1.0, executor=e, **options) for e in (one, three))
+        assert (a.circuit, a.layout) == (b.circuit, b.layout)
+
+
+@pytest.mark.parametrize("device", ["all", "line"])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    "terms", [{}, {"": 0.5}, {"+_1 -_1": 2.0}, {"+_0 -_2": 1j, "+_2 -_0": -1j}, {"+_1": 1, "-_1": 1}]
+)
+def test_empty_and_single_terms_work(terms, order, device):
+    problem = FermionicOp(terms, 3)
+    done = compile_trotter(problem, 0.4, order=order, steps=2, coupling_map=DEVICES[device])
+    assert_exact(done, problem, 0.4, order, 2)
+    assert_on_device(done, DEVICES[device])
+
+
+def test_a_parameter_survives_an_empty_hamiltonian():
+    time = Parameter("t")
+    assert list(compile_trotter(FermionicOp({}, 2), time).circuit.parameters) == [time]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind", "message"),
+    [
+        ({"problem": FermionicOp({"+_0 -_1": 1}, 2)}, ValueError, "not Hermitian"),
+        ({"problem": FermionicOp({"+_0 -_0": Parameter("c")}, 2)}, ValueError, "only the time"),
+        ({"problem": SparsePauliOp("XX")}, TypeError, "optimize"),
+        ({"order": 3}, ValueError, "1 or even"),
+        ({"order": 0}, ValueError, "at least 1"),
+        ({"order": 10**6}, ValueError, "at most"),
+        ({"steps": 0}, ValueError, "steps must be at least 1"),
+        ({"steps": 1.5}, TypeError, "steps must be an integer"),
+        ({"steps": 10**9}, ValueError, "past the limit"),
+        ({"time": 1j}, TypeError, "real number"),
+        ({"time": float("nan")}, ValueError, "finite"),
+        ({"coupling_map": CouplingMap.from_line(7)}, ValueError, "only 7"),
+        ({"coupling_map": [(0, 1)]}, TypeError, "CouplingMap"),
+        ({"mapper": JordanWignerMapper()}, TypeError, "must be an RSDMapper"),
+        ({"objective": "time"}, ValueError, "unknown objective"),
+        ({"conserve_particles": "no"}, TypeError, "True or False"),
+        ({"effort": 0}, ValueError, "effort"),
+    ],
+)
+def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkeypatch):
+    monkeypatch.delattr("qiskit_rsd.circuits.search.Request.new_mapper")
+    with pytest.raises(kind, match=message):
+        compile_trotter(**{"problem": HUBBARD, "time": 1.0, **arguments})
+
+
+def test_a_mapper_must_fit_the_hamiltonian():
+    with pytest.raises(ValueError, match="8 modes, but this mapper was built for 4"):
+        compile_trotter(HUBBARD, 1.0, mapper=RSDMapper(models.chain(4), effort=0.01))
+    tapered = RSDMapper(models.chain(4), taper=[1, 1, 0, 0], effort=0.01)
+    with pytest.raises(ValueError, match="breaks a symmetry"):
+        compile_trotter(FermionicOp({"+_0": 1, "-_0": 1}, 4), 1.0, mapper=tapered)
+
+
+@pytest.mark.parametrize("runs", [0, 6])
+def test_ctrl_c_gives_the_best_circuit_so_far(runs, monkeypatch):
+    calls, sweep = [], portfolio.sweep
+
+    def interrupting(*arguments):
+        calls.append(None)
+        if len(calls) == runs + 1:
+            _thread.interrupt_main()
+        return sweep(*arguments)
+
+    monkeypatch.setattr(portfolio, "sweep", interrupting)
+    problem = PROBLEMS["random"]
+    with ThreadPoolExecutor(1) as one, pytest.raises(SearchInterrupted, match="compiled") as stop:
+        compile_trotter(problem, 0.2, coupling_map=DEVICES["line"], executor=one)
+    assert_exact(stop.value.compiled, problem, 0.2, 2, 1)
+    assert_on_device(stop.value.compiled, DEVICES["line"])
+
+
+def test_ctrl_c_in_the_search_for_a_mapping_gives_ladders(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("qiskit_rsd.search.optimize.search", interrupted)
+    with pytest.raises(SearchInterrupted) as stop:
+        compile_trotter(PROBLEMS["random"], 0.2, order=1, coupling_map=DEVICES["star"])
+    assert_exact(stop.value.compiled, PROBLEMS["random"], 0.2, 1, 1)
+    assert_on_device(stop.value.compiled, DEVICES["star"])

@@ -1,0 +1,188 @@
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+from pyscf import fci, gto, scf
+from pyscf.tools import fcidump
+from qiskit import transpile
+from qiskit.primitives import StatevectorEstimator
+from qiskit.quantum_info import Statevector
+from qiskit.transpiler import CouplingMap
+from qiskit_algorithms import VQE
+from qiskit_algorithms.optimizers import SLSQP
+from qiskit_nature.second_q.algorithms import GroundStateEigensolver
+from qiskit_nature.second_q.circuit.library import UCC, HartreeFock
+from qiskit_nature.second_q.drivers import PySCFDriver
+from qiskit_nature.second_q.mappers import JordanWignerMapper, ParityMapper
+from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
+
+from qiskit_rsd import RSDMapper, SearchInterrupted, compile_ucc, io, models
+from tests.circuits.devices import DEVICES, assert_on_device
+from tests.oracles import molecule, rotate
+
+QUICK = {"effort": 0.03}
+H4 = "H 0 0 0; H 0 0 0.9; H 0 0 1.9; H 0 0 2.8"
+
+
+@cache
+def problem_of(name):
+    if name == "H4":
+        return PySCFDriver(H4).run()
+    if name == "H3":
+        return PySCFDriver("H 0 0 0; H 0 0 0.9; H 0 0.8 1.5", spin=1).run()
+    return molecule(name)
+
+
+def natures_state(problem, excitations, angles):
+    plain, sizes = JordanWignerMapper(), (problem.num_spatial_orbitals, problem.num_particles)
+    state = Statevector(HartreeFock(*sizes, plain)).data
+    ansatz = UCC(*sizes, lambda **_: list(excitations), plain)
+    for operator, angle in zip(ansatz.operators, angles, strict=True):
+        state = rotate(state, operator, angle)
+    return Statevector(state)
+
+
+def assert_matches_nature(done, problem):
+    angles = np.random.default_rng(0).uniform(-1, 1, len(done.excitations))
+    ours = Statevector(done.circuit.assign_parameters(angles))
+    theirs = natures_state(problem, done.excitations, angles)
+    plain = JordanWignerMapper().map(problem.hamiltonian.second_q_op())
+    assert ours.expectation_value(done.operator) == pytest.approx(
+        theirs.expectation_value(plain), abs=1e-8
+    )
+    return ours, theirs
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("taper", [True, False])
+@pytest.mark.parametrize("name", ["H2-sto3g", "H3", "H4"])
+def test_the_state_is_that_of_natures_ucc(name, taper, device):
+    problem = problem_of(name)
+    done = compile_ucc(problem, taper=taper, coupling_map=DEVICES[device], **QUICK)
+    ours, theirs = assert_matches_nature(done, problem)
+    assert_on_device(done, DEVICES[device])
+    if not taper:
+        assert ours.equiv(theirs.evolve(done.mapper.circuit))
+
+
+def test_the_oracle_is_natures_circuit():
+    problem, plain = problem_of("H3"), JordanWignerMapper()
+    ansatz = UCC(3, (2, 1), "sd", plain, initial_state=HartreeFock(3, (2, 1), plain))
+    angles = np.linspace(0.1, 0.9, ansatz.num_parameters)
+    circuit = transpile(ansatz.assign_parameters(angles), basis_gates=["cx", "u"])
+    assert Statevector(circuit).equiv(natures_state(problem, ansatz.excitation_list, angles))
+
+
+@pytest.mark.parametrize(
+    ("excitations", "ranks"),
+    [
+        ("s", {1}),
+        (2, {2}),
+        ([1, 3], {1, 3}),
+        ("sdtq", {1, 2, 3, 4}),
+        ([((0, 4), (2, 6)), ((1,), (3,))], {1, 2}),
+        (lambda num_spatial_orbitals, num_particles: [((0,), (num_particles[0],))], {1}),
+        ([], set()),
+        (9, set()),
+    ],
+)
+def test_natures_specifications_work(excitations, ranks):
+    done = compile_ucc(problem_of("H4"), excitations, objective="depth", **QUICK)
+    assert {len(occupied) for occupied, _ in done.excitations} == ranks
+    assert done.circuit.num_parameters == len(done.excitations)
+    if ranks:
+        assert_matches_nature(done, problem_of("H4"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"preserve_vacuum": False}, {"base": ParityMapper((2, 2))}, {"taper": True}]
+)
+def test_it_ends_in_a_given_mapping(options):
+    mapper = RSDMapper(problem_of("H4"), effort=0.02, **options)
+    done = compile_ucc(problem_of("H4"), mapper=mapper, coupling_map=DEVICES["line"], **QUICK)
+    assert done.mapper is mapper
+    assert_matches_nature(done, problem_of("H4"))
+
+
+def test_it_keeps_the_excitations_that_natures_tapering_keeps():
+    problem = problem_of("LiH-sto3g")
+    tapered = problem.get_tapered_mapper(JordanWignerMapper())
+    expected = UCC(problem.num_spatial_orbitals, problem.num_particles, "sd", tapered)
+    for taper, qubits in ((True, 8), (False, 12)):
+        done = compile_ucc(problem, taper=taper, **QUICK)
+        assert sorted(done.excitations) == sorted(expected.excitation_list)
+        assert done.circuit.num_qubits == qubits
+    assert_matches_nature(done, problem)
+
+
+@pytest.mark.parametrize(("device", "most"), [(None, 230), (CouplingMap.from_heavy_hex(5), 500)])
+def test_the_circuit_is_short(device, most):
+    assert compile_ucc(problem_of("LiH-sto3g"), coupling_map=device, effort=0.3).cx_count <= most
+
+
+def test_zero_angles_give_hartree_fock_whatever_the_order_of_the_orbitals(tmp_path):
+    water = gto.M(atom="O 0 0 0; H 0.757 0.586 0; H -0.757 0.586 0", verbose=0)
+    field = scf.RHF(water).run()
+    shuffled = field.mo_coeff[:, [0, 5, 1, 6, 2, 3, 4]]
+    fcidump.from_mo(water, str(tmp_path / "water.fcidump"), shuffled)
+    with pytest.warns(UserWarning, match="occupied"):
+        problem = io.read(tmp_path / "water.fcidump")
+    done = compile_ucc(problem, "s", **QUICK)
+    assert {mode % 7 for _, (mode,) in done.excitations} == {1, 3}
+    state = Statevector(done.circuit.assign_parameters(np.zeros(len(done.excitations))))
+    energy = state.expectation_value(done.operator) + water.energy_nuc()
+    assert energy == pytest.approx(field.e_tot, abs=1e-8)
+
+
+def test_it_plugs_into_natures_solver():
+    problem = ActiveSpaceTransformer(2, 3).transform(problem_of("H4"))
+    done = compile_ucc(problem, **QUICK)
+    start = np.zeros(done.circuit.num_parameters)
+    vqe = VQE(StatevectorEstimator(), done.circuit, SLSQP(), initial_point=start)
+    result = GroundStateEigensolver(done.mapper, vqe).solve(problem)
+    field = scf.RHF(gto.M(atom=H4, verbose=0)).run()
+    assert result.total_energies[0] == pytest.approx(field.CASCI(3, 2).kernel()[0], abs=1e-5)
+    assert result.num_particles[0] == pytest.approx(2)
+    assert result.total_energies[0] > fci.FCI(field).kernel()[0]
+
+
+def test_the_seed_fixes_the_result_whatever_the_workers():
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(3) as three:
+        a, b = (compile_ucc(problem_of("H4"), executor=e, **QUICK) for e in (one, three))
+    angles = np.arange(len(a.excitations))
+    assert a.excitations == b.excitations
+    assert a.circuit.assign_parameters(angles) == b.circuit.assign_parameters(angles)
+
+
+def test_ctrl_c_gives_a_correct_circuit(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("qiskit_rsd.search.optimize.search", interrupted)
+    with pytest.raises(SearchInterrupted) as stop:
+        compile_ucc(problem_of("H4"), coupling_map=DEVICES["heavy-hex"])
+    assert_matches_nature(stop.value.compiled, problem_of("H4"))
+    assert_on_device(stop.value.compiled, DEVICES["heavy-hex"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "kind", "message"),
+    [
+        ({"problem": models.hubbard(2, 2)}, TypeError, "needs a molecule"),
+        ({"excitations": "sx"}, ValueError, "unknown excitations"),
+        ({"excitations": 0}, ValueError, "at least 1"),
+        ({"excitations": 1.5}, TypeError, "excitations must be"),
+        ({"excitations": [((0,), (8,))]}, ValueError, "outside 0 to 7"),
+        ({"excitations": [((0, 1), (2,))]}, ValueError, "equally many"),
+        ({"excitations": [((0,), (0,))]}, ValueError, "all different"),
+        ({"excitations": [(0, 2)]}, TypeError, "two tuples"),
+        ({"taper": "yes"}, TypeError, "True or False"),
+        ({"coupling_map": CouplingMap.from_line(3)}, ValueError, "only 3"),
+        ({"problem": molecule("CH4-sto3g"), "excitations": 6}, ValueError, "past the limit"),
+    ],
+)
+def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkeypatch):
+    monkeypatch.delattr("qiskit_rsd.circuits.search.Request.new_mapper")
+    with pytest.raises(kind, match=message):
+        compile_ucc(**{"problem": problem_of("H4"), **arguments})
