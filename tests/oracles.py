@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from qiskit.quantum_info import Clifford, PauliList, SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
+from scipy.sparse.linalg import expm_multiply
 
 from qiskit_rsd.io import read_fcidump
 
@@ -80,3 +81,17 @@ def rotate(state, operator, time):
         angle = time * complex(coefficient).real
         state = np.cos(angle) * state - 1j * np.sin(angle) * (matrix @ state)
     return state
+
+
+def trotter_error(operator, start, steps, time=1.0):
+    """The sine of the angle between the exact state and that of a second-order formula."""
+    index, bits = np.arange(len(start)), 1 << np.arange(operator.num_qubits)
+    flips, checks = operator.paulis.x @ bits, operator.paulis.z @ bits
+    angles, state = operator.coeffs.real * time / steps / 2, start.astype(complex)
+    for term in [*range(operator.size), *reversed(range(operator.size))] * steps:
+        signs = 1 - 2.0 * (np.bitwise_count(index & checks[term]) & 1)
+        phase = (-1j) ** int(np.bitwise_count(flips[term] & checks[term]) + 1)
+        image = phase * signs * state[index ^ flips[term]]
+        state = np.cos(angles[term]) * state + np.sin(angles[term]) * image
+    exact = expm_multiply(-1j * time * operator.to_matrix(sparse=True), start.astype(complex))
+    return np.linalg.norm(state - np.vdot(exact, state) * exact)

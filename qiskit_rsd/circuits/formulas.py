@@ -28,6 +28,8 @@ from qiskit_rsd.synthesis.networks.steps import (
 )
 from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, Rotations, along
 
+_DOMINANCE = 2
+
 
 class Formula(NamedTuple):
     """A product formula. Called with a network, it gives the price of the whole circuit."""
@@ -35,6 +37,8 @@ class Formula(NamedTuple):
     order: int
     steps: int
     objective: str
+    may_delay: bool = True
+    """Whether rotations may be put off to lengthen the head."""
 
     @property
     def passes(self) -> int:
@@ -76,7 +80,7 @@ class Formula(NamedTuple):
         ends = [split_ends(strings, steps)]
         if self.order == 1 and self.steps == 1:
             ends = [(NO_STEPS, np.vstack(ends[0]))]
-        elif (late := _as_late_as_possible(rotations, np.vstack(ends[0]))) is not None:
+        elif self.may_delay and (late := _delayed(rotations, np.vstack(ends[0]))) is not None:
             ends.append(split_ends(strings, late))
         for head, body in ends:
             outer = 2 * count_and_depth(head, size, links)
@@ -89,6 +93,21 @@ class Formula(NamedTuple):
                 yield ranked(outer + self.passes * inner, self.objective), head, body, gates
 
 
+def leading_terms(coefficients: Floats, diagonal: Bits, num_qubits: int) -> Ints:
+    """List the diagonal terms that must come first for a small Trotter error.
+
+    A term that changes the energy by ``w``, of which the terms after it make ``v``, errs in
+    proportion to ``w**2 - 3 v**2``. With a core orbital's energy late, that triples the error.
+    """
+    sizes = np.abs(coefficients)
+    if diagonal.all() or not diagonal.any():
+        return np.arange(0)
+    # What all diagonal terms share, as a Hubbard model's do, cancels in every hop.
+    least = sizes[diagonal].min() + _DOMINANCE * sizes[~diagonal].max()
+    largest = np.argsort(-sizes * diagonal, kind="stable")[: num_qubits + 2]
+    return np.sort(largest[diagonal[largest] & (sizes[largest] >= least)])
+
+
 class _Angles:
     """Multiples of the time, made when they are asked for."""
 
@@ -99,7 +118,7 @@ class _Angles:
         return self._factors[index] * self._time
 
 
-def _as_late_as_possible(rotations: Rotations, steps: Ints) -> Ints | None:
+def _delayed(rotations: Rotations, steps: Ints) -> Ints | None:
     """Put each rotation at its last chance, which lengthens the head. That may not be possible."""
     if len(rotations.strings) > FREE_WINDOW:
         return None

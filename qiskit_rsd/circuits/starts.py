@@ -1,7 +1,7 @@
 """The frames, regions and openings from which the search for a network begins."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -12,16 +12,18 @@ from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import invert_basis, product, split
 from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
+from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.networks.closing import undoing_moves
 from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.portfolio import Start
 from qiskit_rsd.synthesis.networks.spanning import bridged
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, relabelled, tableau_of
-from qiskit_rsd.synthesis.networks.sweep import Rotations, along
+from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, along, sweep
 from qiskit_rsd.synthesis.swaps.plans import SwapPlan
 
 # A term between two chains is done last and never undone, so a gap costs it half as much.
 _RUNG_TRAFFIC = 0.5
+_LEADING_HEURISTIC, _LEADING_WIDTH = Heuristic(0.5, 0.8), 16
 
 
 class Origin(NamedTuple):
@@ -60,6 +62,18 @@ class Origins:
         return self._origin(
             None, None if self._regions is None else self._regions.compact(self._size)
         )
+
+    @staticmethod
+    def led_by(origin: Origin, terms: Ints) -> Origin:
+        """Make some terms, each a block by itself, come first, unless there is an opening."""
+        rotations, opening, _ = origin.start
+        if len(terms) and not len(opening):
+            part = Rotations(rotations.strings[terms], np.arange(len(terms)), rotations.links)
+            opening = cast(Ints, sweep(part, _LEADING_HEURISTIC, _LEADING_WIDTH))
+            turns = opening[:, 1] == ROTATE
+            opening[turns, 0] = terms[opening[turns, 0]]
+        kept = np.flatnonzero(np.isin(opening[:, 0], terms) & (opening[:, 1] == ROTATE))
+        return origin._replace(start=Start(rotations, opening, int(kept.max(initial=-1)) + 1))
 
     def in_own_frame(self, layout: list[int] | None) -> Iterator[Origin]:
         """Yield the mapper's frame on several regions, among them its ``layout`` if that fits."""

@@ -2,7 +2,6 @@
 
 import math
 from concurrent.futures import Executor
-from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits.formulas import Formula, leading_terms
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.search import Request, best_network
 from qiskit_rsd.circuits.starts import Origin, Origins
@@ -107,7 +106,12 @@ def compile_trotter(
     acts = strings.any(axis=1) & (coefficients != 0)
     blocks = view.blocks(operator)[acts] if conserve_particles else np.arange(acts.sum())
     rotations = Rotations(strings[acts], blocks)
-    choose = partial(_origins, request, view, rotations.strings)
+    leading = leading_terms(coefficients[acts], view.diagonal(strings[acts]), view.num_qubits)
+    formula = formula._replace(may_delay=not len(leading))
+
+    def choose(maker: Origins) -> list[Origin]:
+        return [maker.led_by(o, leading) for o in _origins(request, view, strings[acts], maker)]
+
     outcome = best_network(
         request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
     )

@@ -9,7 +9,7 @@ from qiskit_rsd.fermion.building import blocks_of
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.terms import Problem
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.pauli.columns import split
+from qiskit_rsd.pauli.columns import anticommutation, split
 from qiskit_rsd.pauli.conjugation import conjugate, conjugate_strings
 from qiskit_rsd.search.costs import pauli_weight
 from qiskit_rsd.search.optimize import with_operator
@@ -48,6 +48,12 @@ class MapperView(NamedTuple):
     def blocks(self, image: SparsePauliOp) -> Ints:
         """Number the blocks that conserve particles, in one of its images."""
         return blocks_of(image, self.mapper._encoding or self.mapper._mapping.base)
+
+    def diagonal(self, strings: Bits) -> Bits:
+        """Mark the strings that change no occupation."""
+        encoding = self.mapper._encoding
+        flips = split(strings)[0] if encoding is None else anticommutation(strings, encoding.parities)
+        return ~flips.any(axis=1)
 
     def followed_by(self, clifford: Clifford, layout: tuple[int, ...] | None) -> RSDMapper:
         """Give a new mapper whose images are these, conjugated. Its cost is the Pauli weight."""

@@ -17,12 +17,11 @@ from qiskit_nature.second_q.mappers import (
     ParityMapper,
 )
 from qiskit_nature.second_q.operators import FermionicOp
-from scipy.sparse.linalg import expm_multiply
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
 from qiskit_rsd.synthesis.networks import portfolio
 from tests.circuits.devices import DEVICES, assert_on_device, target, used_links
-from tests.oracles import assert_same_operator, molecule, random_conserving_operator, rotate
+from tests.oracles import assert_same_operator, molecule, random_conserving_operator, trotter_error
 
 QUICK = {"effort": 0.05}
 HUBBARD = models.hubbard(2, 2)
@@ -109,7 +108,7 @@ def test_a_given_mapper_stays(options, order, device):
 
 
 def test_a_base_without_majorana_strings_works():
-    problem = molecule("H2-sto3g").hamiltonian.second_q_op()
+    problem = molecule("H2-sto3g").hamiltonian.second_q_op().normal_order()
     mapper = RSDMapper(problem, base=BravyiKitaevSuperFastMapper(), effort=0.02)
     assert_exact(compile_trotter(problem, 0.5, mapper=mapper, **QUICK), problem, 0.5, 2, 1)
 
@@ -186,16 +185,9 @@ def test_particles_are_conserved(seed, real, device):
 def test_the_error_is_at_most_twice_that_of_natures_order(problem, occupations, device):
     done = compile_trotter(problem, 1.0, steps=5, coupling_map=device, effort=0.02)
 
-    def error(operator, start):
-        state, both_ways = start, operator + operator[::-1]
-        for _ in range(5):
-            state = rotate(state, both_ways, 0.1)
-        exact = expm_multiply(-1j * operator.to_matrix(sparse=True), start)
-        return np.sqrt(1 - abs(np.vdot(exact, state)) ** 2)
-
-    ours = error(done.operator, Statevector(done.mapper.fock_state(occupations)).data)
+    ours = trotter_error(done.operator, Statevector(done.mapper.fock_state(occupations)).data, 5)
     plain = Statevector.from_label("".join(map(str, occupations[::-1]))).data
-    assert ours <= 2 * error(JordanWignerMapper().map(problem), plain)
+    assert ours <= 2 * trotter_error(JordanWignerMapper().map(problem), plain, 5)
 
 
 def test_the_mapper_serves_nature_and_saves(tmp_path):

@@ -45,6 +45,8 @@ class Start(NamedTuple):
 
     rotations: Rotations
     opening: Ints = NO_STEPS
+    kept: int = 0
+    """So many steps of the opening must stay."""
 
 
 class Found(NamedTuple):
@@ -196,7 +198,7 @@ class Portfolio:
         if best is None:
             return
         whole = self._unit_work(best.start, NO_STEPS, best.steps)
-        rotations, given = self._contest.starts[best.start]
+        rotations, given, kept = self._contest.starts[best.start]
         count = len(rotations.strings)
         if rotations.links is not None:
             allowed *= 1 - _OPENING_TRUST * len(rotations_of(given)) / count
@@ -205,7 +207,8 @@ class Portfolio:
         rounds = int(np.clip(allowed / each, 4, 64))
         for number in range(1, rounds + 1):
             done = np.cumsum(best.steps[:, 1] == ROTATE)
-            opening = best.steps[: np.searchsorted(done, count * (number - 0.5) / rounds)]
+            cut = int(np.searchsorted(done, count * (number - 0.5) / rounds))
+            opening = best.steps[: max(cut, kept)]
             unit = self._unit_work(best.start, opening, best.steps)
             share = allowed * 2 / (rounds - number + 2) / _JOBS_PER_ROUND
             width = min(int((share - _SETUP_WORK) / unit), _WIDEST)
