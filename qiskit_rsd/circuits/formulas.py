@@ -5,8 +5,8 @@ stands once at each end of the circuit.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -31,7 +31,8 @@ from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, Rotations, along
 _DOMINANCE = 2
 
 
-class Formula(NamedTuple):
+@dataclass(frozen=True)
+class Formula:
     """A product formula. Called with a network, it gives the price of the whole circuit."""
 
     order: int
@@ -56,7 +57,8 @@ class Formula(NamedTuple):
         size = rotations.num_qubits
 
         def part(gates: Ints, share: float) -> QuantumCircuit:
-            return to_circuit(gates, size, _Angles(2 * share / self.steps * coefficients, time))
+            factors = (2 * share / self.steps * coefficients).tolist()
+            return to_circuit(gates, size, [factor * time for factor in factors])
 
         if self.order == 1:
             opening, repeated = _exact_head(head, size), part(gates, 1)
@@ -106,16 +108,6 @@ def leading_terms(coefficients: Floats, diagonal: Bits, num_qubits: int) -> Ints
     least = sizes[diagonal].min() + _DOMINANCE * sizes[~diagonal].max()
     largest = np.argsort(-sizes * diagonal, kind="stable")[: num_qubits + 2]
     return np.sort(largest[diagonal[largest] & (sizes[largest] >= least)])
-
-
-class _Angles:
-    """Multiples of the time, made when they are asked for."""
-
-    def __init__(self, factors: Floats, time: ParameterValueType) -> None:
-        self._factors, self._time = factors.tolist(), time
-
-    def __getitem__(self, index: int) -> ParameterValueType:
-        return self._factors[index] * self._time
 
 
 def _delayed(rotations: Rotations, steps: Ints) -> Ints | None:

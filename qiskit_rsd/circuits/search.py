@@ -55,9 +55,9 @@ class Request:
 
     def new_mapper(self, problem: Any, share: float, **options: Any) -> tuple[RSDMapper, bool]:
         """Search with a share of the effort, and tell whether Ctrl-C cut that short."""
-        shared = {"seed": self.seed, "executor": self.executor, "progress": self.progress}
+        options |= {"seed": self.seed, "executor": self.executor, "progress": self.progress}
         try:
-            return RSDMapper(problem, effort=share * self.effort, **shared, **options), False
+            return RSDMapper(problem, effort=share * self.effort, **options), False
         except SearchInterrupted as stop:
             return stop.mapper, True
 

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
-from qiskit_rsd.device.embedding import chain_traffic
+from qiskit_rsd.device.embedding import chain_traffic, string_traffic
 from qiskit_rsd.device.regions import Regions
-from qiskit_rsd.pauli.bits import Bits, Floats, Ints
-from qiskit_rsd.pauli.columns import invert_basis, product, split
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import invert_basis, product
 from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.networks.closing import undoing_moves
-from qiskit_rsd.synthesis.networks.links import Links
+from qiskit_rsd.synthesis.networks.links import Links, links_of
 from qiskit_rsd.synthesis.networks.portfolio import Start
 from qiskit_rsd.synthesis.networks.spanning import bridged
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, relabelled, tableau_of
@@ -39,15 +38,6 @@ def to_jordan_wigner(majoranas: Bits, order: Ints) -> Bits:
     """Give the tableau from some Majorana strings to Jordan-Wigner with ``order[i]`` on qubit i."""
     rows = (2 * np.argsort(order)[:, None] + np.arange(2)).ravel()
     return product(invert_basis(majoranas), trees.jordan_wigner(len(order))[rows])
-
-
-def _shared_strings(strings: Bits) -> Floats:
-    """Give traffic that draws together the qubits on which the same light strings act."""
-    support = csr_matrix(np.logical_or(*split(strings)), dtype=float)
-    shares = 1 / np.asarray(support.sum(axis=1))
-    traffic = (support.T @ support.multiply(shares)).toarray().round(6)
-    np.fill_diagonal(traffic, 0)
-    return traffic
 
 
 class Origins:
@@ -80,7 +70,7 @@ class Origins:
         if (regions := self._regions) is None:
             yield self._origin(None, None)
             return
-        traffic = _shared_strings(self._rotations.strings)
+        traffic = string_traffic(self._rotations.strings)
         yield self._origin(None, regions.fitted(traffic, self._rng, regions.compact(self._size)))
         path = regions.fitted(chain_traffic(self._size), self._rng)
         yield self._origin(None, regions.fitted(traffic, self._rng, path))
@@ -109,12 +99,7 @@ class Origins:
         return self._origin(tableau, region, np.vstack([connecting, moves]))
 
     def _links(self, region: Ints | None) -> Links | None:
-        if self._regions is None or region is None:
-            return None
-        inside = np.ix_(region, region)
-        coupled, prices = self._regions.coupled[inside], self._regions.prices[inside]
-        is_plain = coupled.sum() == self._size * (self._size - 1) and (prices == 1).all()
-        return None if is_plain else Links.of(coupled, prices)
+        return None if self._regions is None or region is None else links_of(self._regions, region)
 
     def _origin(self, tableau: Bits | None, region: Ints | None, moves: Ints = NO_STEPS) -> Origin:
         rotations = self._rotations._replace(links=self._links(region))

@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -107,7 +108,7 @@ def compile_trotter(
     blocks = view.blocks(operator)[acts] if conserve_particles else np.arange(acts.sum())
     rotations = Rotations(strings[acts], blocks)
     leading = leading_terms(coefficients[acts], view.diagonal(strings[acts]), view.num_qubits)
-    formula = formula._replace(may_delay=not len(leading))
+    formula = replace(formula, may_delay=not len(leading))
 
     def choose(maker: Origins) -> list[Origin]:
         return [maker.led_by(o, leading) for o in _origins(request, view, strings[acts], maker)]

@@ -5,6 +5,7 @@ state. So the network is searched backwards, from the mapper's frame to wherever
 """
 
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -175,7 +176,8 @@ class _Ansatz(NamedTuple):
         return cls(kept, strings[1:], blocks[1:], factors[1:])
 
 
-class _Preparation(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Preparation:
     """Prices a backward network, with the moves that prepare the reference state before it."""
 
     stabilizers: Bits

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from qiskit_rsd.pauli.bits import Floats, Ints
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import split
 
 _WIDEST_BEAM = 2000
 _NARROWEST_BEAM = 16
@@ -17,6 +18,15 @@ _CROWDING = 0.01
 def chain_traffic(num_nodes: int) -> Floats:
     """Give the traffic whose best layout is a path, or the nearest thing that the device has."""
     return np.eye(num_nodes, k=1) + np.eye(num_nodes, k=-1)
+
+
+def string_traffic(strings: Bits) -> Floats:
+    """Give traffic that draws together the qubits on which the same light strings act."""
+    support = csr_matrix(np.logical_or(*split(strings)), dtype=float)
+    shares = 1 / np.asarray(support.sum(axis=1))
+    traffic = (support.T @ support.multiply(shares)).toarray().round(6)
+    np.fill_diagonal(traffic, 0)
+    return traffic
 
 
 def by_sweep(weights: Floats) -> Ints:

@@ -56,7 +56,7 @@ class Regions:
         """Place qubits so that those with much ``traffic`` are coupled, by good links."""
         places = np.arange(len(self.coupled)) if within is None else within
         lengths = self._lengths(places)
-        coupled, prices = (part[np.ix_(places, places)] for part in (self.coupled, self.prices))
+        coupled, prices = self.coupled[np.ix_(places, places)], self.prices[np.ix_(places, places)]
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
         # `embed` takes a cost of at most zero for a link.
         costs = costs - prices[coupled].max(initial=1)

@@ -1,6 +1,6 @@
 """What the circuit compilers need of a mapper: its strings, and the same mapping in a new frame."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from qiskit.quantum_info import Clifford, SparsePauliOp
@@ -34,7 +34,7 @@ class MapperView(NamedTuple):
 
     def image(self, problem: Problem) -> SparsePauliOp | None:
         """Map a problem's Hamiltonian, or give None if it leaves a tapered mapping's sector."""
-        return self.mapper._map_single(problem)
+        return self.mapper._map_single(cast(Any, problem))
 
     def hamiltonian(self, problem: Problem) -> SparsePauliOp:
         """Map a problem's Hamiltonian, which must keep a tapered mapping's sector."""
@@ -52,8 +52,10 @@ class MapperView(NamedTuple):
     def diagonal(self, strings: Bits) -> Bits:
         """Mark the strings that change no occupation."""
         encoding = self.mapper._encoding
-        flips = split(strings)[0] if encoding is None else anticommutation(strings, encoding.parities)
-        return ~flips.any(axis=1)
+        flips = (
+            split(strings)[0] if encoding is None else anticommutation(strings, encoding.parities)
+        )
+        return np.count_nonzero(flips, axis=1) == 0
 
     def followed_by(self, clifford: Clifford, layout: tuple[int, ...] | None) -> RSDMapper:
         """Give a new mapper whose images are these, conjugated. Its cost is the Pauli weight."""

@@ -18,6 +18,7 @@ from qiskit_rsd.synthesis.clifford.circuits import synthesize_up_to_order
 from qiskit_rsd.synthesis.gate_list import to_circuit, two_qubit_counts
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
+from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.network import Network, affordable_width, find_network
 from qiskit_rsd.transpiler.evolutions import Evolution, Generator
 from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
@@ -108,6 +109,7 @@ class Plan:
 
 # The generators of a run, by the keys that they had before any change.
 Generators = dict[Hashable, Generator]
+ChooseLinks = Callable[[Bits], list[Links]]
 
 
 class Planner:
@@ -135,23 +137,47 @@ class Planner:
         """Give plans that rewrite each evolution by itself. All must span the run's qubits."""
         plans = [*self._ladder_plans(run, self._frame(run, with_neighbours=False))]
         for frame, generators in self._variants(run):
-            plans += self._network_plans(run, frame, generators)
+            plans += self._network_plans(run, frame, generators, None)
         return plans
 
     def joint_plans(self, run: list[Evolution]) -> list[Plan]:
         """Give plans with one network through the whole run, if the effort pays for one."""
-        keys = [e.generator.key for e in run for _ in range(e.generator.formula.reps)]
-        plans = []
-        for frame, generators in self._variants(run) if len(keys) > 1 else ():
-            steps = _steps(generators)
-            if len(steps) < len(generators):
-                break
-            length = sum(len(steps[key].strings) for key in keys)
-            if length and affordable_width(length, run[0].generator.num_qubits, self._effort) >= 1:
-                strings = np.vstack([steps[key].strings for key in keys])
-                network = self._network(strings, self._effort)
-                plans.append(Plan(frame, network.cx_count, partial(_one_network, steps, network)))
+        variants = self._variants(run) if len(_step_keys(run)) > 1 else ()
+        return [plan for variant in variants for plan in self._joint_plan(run, *variant, None)]
+
+    def device_plans(self, run: list[Evolution], choose: ChooseLinks, joint: bool) -> list[Plan]:
+        """Give plans whose CX all lie on a part of the device, so that they need no routing.
+
+        Args:
+            run: The evolutions.
+            choose: Gives the links of some promising parts, for a string matrix.
+            joint: Whether one network may run through several evolutions.
+        """
+        given, plans = _conjugated(run, _NO_FRAME), list[Plan]()
+        for generators in [given, _reordered(given)[0]] if self._reorder_terms else [given]:
+            strings = [step.strings for step in _steps(generators).values() if len(step.strings)]
+            placed = [
+                (plan, links)
+                for links in (choose(np.vstack(strings)) if strings else ())
+                for plan in self._network_plans(run, _NO_FRAME, generators, links)
+            ]
+            plans += [plan for plan, _ in placed]
+            if placed and joint and len(_step_keys(run)) > 1:
+                links = min(placed, key=lambda entry: entry[0].cx_count)[1]
+                plans += self._joint_plan(run, _NO_FRAME, generators, links)
         return plans
+
+    def _joint_plan(
+        self, run: list[Evolution], frame: Frame, generators: Generators, links: Links | None
+    ) -> Iterator[Plan]:
+        steps, keys = _steps(generators), _step_keys(run)
+        if len(steps) < len(generators):
+            return
+        length = sum(len(steps[key].strings) for key in keys)
+        if length and affordable_width(length, run[0].generator.num_qubits, self._effort) >= 1:
+            strings = np.vstack([steps[key].strings for key in keys])
+            network = self._network(strings, self._effort, links)
+            yield Plan(frame, network.cx_count, partial(_one_network, steps, network))
 
     def cancelling_plans(self, run: list[Evolution]) -> list[Plan]:
         """Give ladders in a frame that is chosen for their cancellation.
@@ -198,8 +224,11 @@ class Planner:
         key = _digest(operator.paulis.x, operator.paulis.z, operator.coeffs, qubits)
         return self._frames.get(key, search)
 
-    def _network(self, strings: Bits, effort: float) -> Network:
-        """Search on the qubits that are acted on, so that equal local evolutions share a search."""
+    def _network(self, strings: Bits, effort: float, links: Links | None) -> Network:
+        if links is not None:
+            key = _digest(strings, links.distances, links.prices), effort
+            return self._networks.get(key, lambda: find_network(strings, effort / 2, links))
+        # On the qubits that are acted on, equal local evolutions share a search.
         size = strings.shape[1] // 2
         qubits = np.flatnonzero(strings.reshape(-1, size).any(axis=0))
         local = strings[:, np.append(qubits, size + qubits)]
@@ -229,11 +258,14 @@ class Planner:
         return Plan(frame, count, build, uses_ladders=True)
 
     def _network_plans(
-        self, run: list[Evolution], frame: Frame, generators: Generators
+        self, run: list[Evolution], frame: Frame, generators: Generators, links: Links | None
     ) -> Iterator[Plan]:
         """Give each generator a network of its own."""
-        # A ladder is the best network for one rotation.
-        steps = {key: step for key, step in _steps(generators).items() if len(step.strings) > 1}
+        # With all qubits coupled, a ladder is the best network for one rotation.
+        least = 2 if links is None else 1
+        steps = {
+            key: step for key, step in _steps(generators).items() if len(step.strings) >= least
+        }
         if not steps:
             return
         total = sum(len(step.strings) for step in steps.values())
@@ -242,7 +274,7 @@ class Planner:
             if (step := steps.get(key)) is None:
                 counts[key] = _ladder_count(generator)
                 continue
-            network = self._network(step.strings, self._effort * len(step.strings) / total)
+            network = self._network(step.strings, self._effort * len(step.strings) / total, links)
             formulas[key] = with_network(generator.formula, step, network)
             counts[key] = generator.formula.reps * network.cx_count
         qubits = list(range(run[0].generator.num_qubits))
@@ -255,6 +287,11 @@ def _digest(*arrays: np.ndarray) -> bytes:
     for array in arrays:
         digest.update(repr(array.shape).encode() + array.tobytes())
     return digest.digest()
+
+
+def _step_keys(run: list[Evolution]) -> list[Hashable]:
+    """Name the generator of each Trotter step."""
+    return [each.generator.key for each in run for _ in range(each.generator.formula.reps)]
 
 
 def _conjugated(run: list[Evolution], frame: Frame) -> Generators:

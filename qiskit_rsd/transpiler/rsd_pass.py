@@ -20,8 +20,9 @@ from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost
 from qiskit_rsd.search.driver import Strategy
 from qiskit_rsd.search.optimize import check_options
+from qiskit_rsd.transpiler.devices import PipelineDevice
 from qiskit_rsd.transpiler.evolutions import Evolution
-from qiskit_rsd.transpiler.planner import Memo, Plan, Planner
+from qiskit_rsd.transpiler.planner import ChooseLinks, Memo, Plan, Planner
 from qiskit_rsd.transpiler.runs import Piece, rewrite_runs
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
@@ -30,6 +31,8 @@ MAX_RUN_QUBITS = 1024
 
 # Compiling seldom removes more than a tenth of a plan's CX, so a plan far behind is not tried.
 _LEAST_SHARE_LEFT = 0.9
+# The second stands in if Qiskit's layout stage misses the embedding of the first.
+_DEVICE_PLANS = 2
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,8 @@ class RSDPass(TransformationPass):
         flatten: Whether to write plain gates in place of evolution gates, which lets one network
             run through several evolutions. None does so only where nothing else gains.
         pipeline: The pass manager that will compile the result, by which gates are counted. None
-            is level 2 with the basis ``cx, rz, sx, x`` and all qubits coupled.
+            is level 2 with the basis ``cx, rz, sx, x`` and all qubits coupled. If it has a device,
+            networks whose CX all lie on that device's links compete too.
 
     Examples:
         >>> from qiskit.circuit.library import PauliEvolutionGate
@@ -145,9 +149,15 @@ class RSDPass(TransformationPass):
         given = self._given_pipeline
         return default_pipeline(self._seed) if given is None else given
 
+    @cached_property
+    def _device(self) -> PipelineDevice:
+        return PipelineDevice(self._pipeline, self._seed)
+
     def __getstate__(self) -> dict[str, Any]:
         # Qiskit's preset pipelines do not pickle.
-        return {name: value for name, value in vars(self).items() if name != "_pipeline"}
+        return {
+            key: value for key, value in vars(self).items() if key not in ("_pipeline", "_device")
+        }
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Rewrite ``dag``, or give it back if nothing gains."""
@@ -197,8 +207,9 @@ class RSDPass(TransformationPass):
 
         steps = tuple((evolution.generator.key, str(evolution.time)) for evolution in run)
         key = (steps, tuple(qargs), qubits, circuit.num_qubits)
+        parts = partial(self._device.parts, circuit, qubits)
         before, after, plan = self._verdicts.get(
-            key, partial(self._choose, run, count, count_original)
+            key, partial(self._choose, run, parts, count, count_original)
         )
         if plan is None:
             return None
@@ -212,6 +223,7 @@ class RSDPass(TransformationPass):
     def _choose(
         self,
         run: list[Evolution],
+        parts: ChooseLinks,
         count: Callable[[QuantumCircuit], float],
         count_original: Callable[[], float],
     ) -> tuple[float, float, Plan | None]:
@@ -225,12 +237,20 @@ class RSDPass(TransformationPass):
                 if len(counts) == 1 or _LEAST_SHARE_LEFT * plan.cx_count < min(counts.values()):
                     counts[plan] = count(plan.circuit(run))
 
+        def best_of(plans: list[Plan]) -> list[Plan]:
+            return sorted(plans, key=lambda plan: plan.cx_count)[:_DEVICE_PLANS]
+
         planner = self._planner
+        if self._device.is_sparse:
+            # Their counts are final, if a layout is found, so they often rule out the rest.
+            attempt(best_of(planner.device_plans(run, parts, bool(self._flatten))))
         attempt(planner.gate_plans(run) + (planner.joint_plans(run) if self._flatten else []))
         if any(plan and plan.uses_ladders for plan in counts):
             attempt(planner.cancelling_plans(run))
         if self._flatten is None and min(counts, key=counts.__getitem__, default=None) is None:
             attempt(planner.joint_plans(run))
+            if self._device.is_sparse:
+                attempt(best_of(planner.device_plans(run, parts, True)))
         if not counts:
             return 0, 0, None
         best = min(counts, key=counts.__getitem__)

@@ -248,7 +248,8 @@ def test_the_seed_fixes_the_result_whatever_the_workers():
 @pytest.mark.parametrize("device", ["all", "line"])
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(
-    "terms", [{}, {"": 0.5}, {"+_1 -_1": 2.0}, {"+_0 -_2": 1j, "+_2 -_0": -1j}, {"+_1": 1, "-_1": 1}]
+    "terms",
+    [{}, {"": 0.5}, {"+_1 -_1": 2.0}, {"+_0 -_2": 1j, "+_2 -_0": -1j}, {"+_1": 1, "-_1": 1}],
 )
 def test_empty_and_single_terms_work(terms, order, device):
     problem = FermionicOp(terms, 3)

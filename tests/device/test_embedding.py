@@ -4,8 +4,8 @@ from qiskit.quantum_info import PauliList
 from qiskit.transpiler import CouplingMap
 
 from qiskit_rsd.device.embedding import by_sweep, chain_traffic, embed
-from qiskit_rsd.search.placement.traffic import level_letters, traffic
 from qiskit_rsd.pauli.columns import string_matrix
+from qiskit_rsd.search.placement.traffic import level_letters, traffic
 
 
 def skipped_qubits(weights, coupling):

@@ -121,7 +121,7 @@ def _score_rotations(
         while left:
             term, bit = 64 * word + trailing_zeros(left), left & ~(left - ONE)
             left ^= bit
-            level = np.int64(order.blocked[word] & bit > 0)
+            level = 1 if order.blocked[word] & bit else 0
             if len(blockers):
                 level = min(blockers[term], len(worth) - 2)
             survey.due[count] = term
@@ -225,7 +225,7 @@ def _sum_by_letters(
                 letters |= (zb >> shift & ONE) << ONE | xb >> shift & ONE
                 if len(costs.distances):
                     key, level = states.keys[state, term] ^ costs.keys[qubit], survey.levels[term]
-                    cost = cost_of(costs, columns, np.int64(term), key, qubit)
+                    cost = cost_of(costs, columns, int(np.int64(term)), key, qubit)
                     totals[letters, side] += (
                         worth[level, cost] - worth[level, states.costs[state, term]]
                     )

@@ -4,21 +4,22 @@ import math
 
 import numpy as np
 
+from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations
 
 # From random searches on small molecules and lattices. The first of each is the best all-rounder.
 # Many strings on few qubits want a small credit, since a large one scrambles them.
 _DENSE = (
+    Heuristic(0.015, 0.55, 0.5, remainder=0.6, pairs=12),
     Heuristic(0.05, 0.48, 1.5, remainder=0.5, pairs=12),
-    Heuristic(0.015, 0.52, 0.5, remainder=0.6, pairs=12),
-    Heuristic(0.04, 0.62, 1.2, remainder=0.5, pairs=12),
-    Heuristic(0.2, 0.7, 1.0, remainder=0.7, pairs=12),
+    Heuristic(0.004, 0.6, 0.5, remainder=0.6, pairs=12),
+    Heuristic(0.1, 0.47, 1.2, remainder=0.5, pairs=12),
 )
 _DENSE_LINKED = (
-    Heuristic(0.04, 0.71, 1.3, remainder=0.65, pairs=12),
-    Heuristic(0.2, 0.7, 1.0, remainder=0.7, pairs=12),
-    Heuristic(0.015, 0.8, 1.0, remainder=0.7, pairs=12),
-    Heuristic(0.3, 0.85, 0.5, remainder=0.8, pairs=12),
+    Heuristic(0.04, 0.72, 1.0, remainder=0.85, pairs=10),
+    Heuristic(0.08, 0.78, 1.3, remainder=0.9, pairs=10),
+    Heuristic(0.24, 0.7, 1.0, remainder=0.8, pairs=10),
+    Heuristic(0.02, 0.65, 0.5, remainder=0.7, pairs=10),
 )
 _SPARSE = (
     Heuristic(0.5, 0.8, 0.3, remainder=0.8),
@@ -26,13 +27,30 @@ _SPARSE = (
     Heuristic(0.3, 0.7, 0.5, remainder=0.7),
     Heuristic(0.8, 0.96, 0.1, remainder=0.9),
 )
+_ORDERED = (
+    Heuristic(0.40, 0.75, 2.5, 0.50, 0.0005),
+    Heuristic(0.32, 0.70, 1.2, 0.75, 0.0),
+    Heuristic(0.75, 0.68, 2.5, 0.60, 0.006),
+    Heuristic(0.42, 0.77, 2.5, 0.30, 0.001),
+)
+_ORDERED_LINKED = (
+    Heuristic(0.5, 0.90, 1.0, 0.5, 0.002),
+    Heuristic(0.8, 0.97, 2.0, 0.7, 0.0005),
+    Heuristic(0.8, 0.95, 0.3, 0.3, 0.0),
+    Heuristic(0.4, 0.80, 2.5, 0.6, 0.0005),
+)
 _DENSE_STRINGS_PER_QUBIT = 12
 _ANCHORS = (0.002, 0.02)
 _DEPTH_CHARGES = ((0.05, 0.3), (0.2, 0.1))
 
 
+def ordered_heuristics(links: Links | None) -> tuple[Heuristic, ...]:
+    """Give heuristics for rotations that keep their order, the most promising first."""
+    return _ORDERED if links is None else _ORDERED_LINKED
+
+
 def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
-    """List heuristics, the most promising first."""
+    """List heuristics for blocks in a free order, the most promising first."""
     dense = _DENSE if rotations.links is None else _DENSE_LINKED
     is_dense = len(rotations.strings) > _DENSE_STRINGS_PER_QUBIT * rotations.num_qubits
     heuristics = [*dense, _SPARSE[0]] if is_dense else [*_SPARSE, dense[0]]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints, Words, bit_mask
 from qiskit_rsd.runtime.jit import helper, inlined
 
@@ -32,7 +33,9 @@ class Links(NamedTuple):
         """Find the shortest paths of a connected graph."""
         distances, towards = shortest_path(coupled, unweighted=True, return_predecessors=True)
         prices = np.ones(coupled.shape) if prices is None else prices
-        return cls(*(np.array(part, np.int64, order="C") for part in (distances, towards)), prices)
+        return cls(
+            distances.astype(np.int64, order="C"), towards.astype(np.int64, order="C"), prices
+        )
 
     def path(self, a: int, b: int) -> list[int]:
         """List the qubits from ``a`` to ``b``."""
@@ -40,6 +43,14 @@ class Links(NamedTuple):
         while qubits[-1] != b:
             qubits.append(int(self.towards[b, qubits[-1]]))
         return qubits
+
+
+def links_of(regions: Regions, region: Ints) -> Links | None:
+    """Give the links within a region, or None if they couple all its qubits equally well."""
+    inside = np.ix_(region, region)
+    coupled, prices = regions.coupled[inside], regions.prices[inside]
+    is_plain = coupled.sum() == len(region) * (len(region) - 1) and (prices == 1).all()
+    return None if is_plain else Links.of(coupled, prices)
 
 
 class Costs(NamedTuple):

@@ -5,37 +5,42 @@ each rotation starts from the Clifford that the one before left, and one Cliffor
 them all. A rotation may pass those that it commutes with, which leaves the unitary as it is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
+from typing import NamedTuple, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
 from qiskit_rsd.synthesis.gate_list import (
-    absorb_swaps,
-    realize,
+    RX,
+    inverted,
+    realize_open,
     renumbered,
     to_circuit,
     two_qubit_counts,
-    without_swaps,
 )
-from qiskit_rsd.synthesis.networks.steps import after_moves
+from qiskit_rsd.synthesis.networks.closing import closed_gates
+from qiskit_rsd.synthesis.networks.heuristics import ordered_heuristics
+from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
 
-# From a random search on small lattices and molecules. The first is the best all-rounder.
-_HEURISTICS = (
-    Heuristic(0.40, 0.75, 2.5, 0.50, 0.0005),
-    Heuristic(0.32, 0.70, 1.2, 0.75, 0.0),
-    Heuristic(0.75, 0.68, 2.5, 0.60, 0.006),
-    Heuristic(0.42, 0.77, 2.5, 0.30, 0.001),
-)
 # Rotations times beam width that an effort of one buys on a few qubits: about a second.
 _WORK = 150_000
+
+_Search = Callable[[Heuristic, int], Ints]
+
+
+class _Attempt(NamedTuple):
+    cx_count: int
+    search: _Search
+    heuristic: Heuristic
+    gates: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +72,13 @@ def affordable_width(num_rotations: int, num_qubits: int, effort: float) -> floa
     return effort * _WORK / (max(num_rotations, 1) * (1 + (num_qubits / 64) ** 2))
 
 
-def find_network(strings: Bits, effort: float = 1.0) -> Network:
+def find_network(strings: Bits, effort: float = 1.0, links: Links | None = None) -> Network:
     """Search for a network with few CX.
 
     Args:
         strings: The string matrix of the Paulis, in order. None may be the identity.
         effort: Scales the work. However small it is, one search of width one is made.
+        links: The coupled qubits; None couples them all.
 
     Examples:
         >>> from qiskit.quantum_info import PauliList
@@ -80,28 +86,41 @@ def find_network(strings: Bits, effort: float = 1.0) -> Network:
         >>> find_network(np.hstack([paulis.x, paulis.z])).cx_count
         6
     """
-    size = strings.shape[1] // 2
-    width = int(min(affordable_width(len(strings), size, effort), 4 * effort * len(strings), 1024))
+    size, count = strings.shape[1] // 2, len(strings)
+    width = int(min(affordable_width(count, size, effort), 4 * effort * count, 1024))
+    heuristics = ordered_heuristics(links)
+    searches = [partial(_closed, strings, links)]
+    if count > 2 and np.array_equal(strings, strings[::-1]):
+        searches.append(partial(_mirrored, strings, links))
 
-    def attempt(heuristic: Heuristic, share: int) -> tuple[int, Heuristic, Ints]:
-        gates = _search(strings, heuristic, max(width // share, 1))
-        return two_qubit_counts(gates)[0], heuristic, gates
+    def attempt(search: _Search, heuristic: Heuristic, share: int) -> _Attempt:
+        gates = search(heuristic, max(width // share, 1))
+        return _Attempt(two_qubit_counts(gates)[0], search, heuristic, gates)
 
-    trials, heuristic = [], _HEURISTICS[0]
-    if width >= 2 * len(_HEURISTICS):
-        trials = [attempt(each, 2 * len(_HEURISTICS)) for each in _HEURISTICS]
-        heuristic = min(trials, key=itemgetter(0))[1]
-    trials.append(attempt(heuristic, 2 if trials else 1))
-    gates = without_swaps(min(trials, key=itemgetter(0))[2])
+    tried = heuristics if width >= 2 * len(heuristics) else heuristics[:1]
+    share = 2 * len(tried) if len(tried) > 1 else 1
+    attempts = [attempt(search, heuristic, share) for search in searches for heuristic in tried]
+    if len(tried) > 1:
+        best = min(attempts, key=itemgetter(0))
+        attempts.append(attempt(best.search, best.heuristic, 2))
+    gates = min(attempts, key=itemgetter(0)).gates
     return Network(gates, size, -vacuum_phase(gates, size))
 
 
-def _search(strings: Bits, heuristic: Heuristic, width: int) -> Ints:
-    """Give the gates of one network."""
-    size = strings.shape[1] // 2
-    found = sweep(Rotations(strings), heuristic, width)
-    assert found is not None
-    tableau = after_moves(np.eye(2 * size, dtype=bool), found)[0]
-    steps = np.vstack([found, min(reducing_moves(tableau, 3), key=len)])
-    rows = np.vstack([np.eye(2 * size, dtype=bool), strings])
-    return absorb_swaps(realize(rows, np.zeros(len(rows), dtype=bool), steps), size)
+def _closed(strings: Bits, links: Links | None, heuristic: Heuristic, width: int) -> Ints:
+    """Go through all the rotations, and then undo the Clifford."""
+    steps = cast(Ints, sweep(Rotations(strings, None, links), heuristic, width))
+    return min(
+        closed_gates(strings, np.zeros(len(strings), bool), steps, links), key=two_qubit_counts
+    )
+
+
+def _mirrored(strings: Bits, links: Links | None, heuristic: Heuristic, width: int) -> Ints:
+    """Go through half of a palindrome, and come back the same way."""
+    half, last = strings[: (len(strings) + 1) // 2], len(strings) - 1
+    there = realize_open(half, cast(Ints, sweep(Rotations(half, None, links), heuristic, width)))
+    back = inverted(there)
+    turns, negative = back[:, 0] >= RX, back[:, 2] < 0
+    twins = last - np.where(negative, ~back[:, 2], back[:, 2])
+    back[turns, 2] = np.where(negative, ~twins, twins)[turns]
+    return np.vstack([there, back[~turns | (2 * twins != last)]])

@@ -88,8 +88,8 @@ def budget(rotations: Rotations, effort: float) -> float:
     """Give the work that ``effort`` buys. It grows no faster than the number of rotations."""
     count, size = len(rotations.strings), rotations.num_qubits
     # A few rotations have few networks.
-    count = min(count + _ROTATIONS_PER_QUBIT * size, count * count / 16)
-    return effort * min(_WORK_PER_ROTATION * count, _MOST_WORK)
+    paid = min(count + _ROTATIONS_PER_QUBIT * size, count * count / 16)
+    return effort * min(_WORK_PER_ROTATION * paid, _MOST_WORK)
 
 
 def _state_work(rotations: Rotations, left: int, moves: float) -> float:
@@ -138,7 +138,7 @@ class Portfolio:
         return slack * len(moves_of(best.steps)) + self._contest.starts[0].rotations.num_qubits
 
     def _unit_work(self, start: int, opening: Ints, whole: Ints | None = None) -> float:
-        """Estimate the work of one state, from the length of a ``whole`` network if one is known."""
+        """Estimate the work of one state, from the length of a ``whole`` network if known."""
         rotations = self._contest.starts[start].rotations
         left = len(rotations.strings) - len(rotations_of(opening))
         guess = left * (2 if rotations.links is None else 4)

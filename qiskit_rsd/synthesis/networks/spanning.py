@@ -69,7 +69,8 @@ def ladders(rotations: Rotations) -> Ints:
     if blocks is not None:
         _, firsts, labels = np.unique(blocks, return_index=True, return_inverse=True)
         terms = np.argsort(firsts[labels], kind="stable")
-    parts, last = [NO_STEPS], []
+    parts = [NO_STEPS]
+    last: list[tuple[int, int]] = []
     for term, letters in zip(terms, letters_of(*split(strings[terms])).tolist(), strict=True):
         root = next(qubit for qubit, letter in enumerate(letters) if letter)
         sites, shared = _gather(letters, root, neighbours), 0

@@ -200,7 +200,7 @@ def _finish_or_owe(states: States, order: Order, state: int, term: int, count: i
 
 @helper
 def _block_others(states: States, order: Order, state: int, first: int) -> None:
-    """Block what anticommutes with the owed rotations from ``first`` on, unless it began earlier."""
+    """Block what anticommutes with the owed rotations from ``first`` on, unless it has begun."""
     for index in range(first, states.tallies[state].owed):
         for word in range(len(order.blocked)):
             order.blocked[word] |= order.later[states.owed[state, index], word] & ~order.begun[word]

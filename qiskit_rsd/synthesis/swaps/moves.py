@@ -35,7 +35,8 @@ def macro(kinds: int, swaps: bool) -> tuple[tuple[int, ...], Letters, Letters]:
     """
     # Where a fermionic swap, its own inverse, sends each generator.
     xa, za, xb, zb = _SWAPPED if swaps else _GENERATORS
-    queue = deque([(tuple(range(16)), kinds, ())])
+    queue: deque[tuple[tuple[int, ...], int, tuple[int, ...]]] = deque()
+    queue.append((tuple(range(16)), kinds, ()))
     seen = set()
     while True:
         images, left, moves = queue.popleft()

@@ -4,8 +4,8 @@ from qiskit.quantum_info import Operator, Pauli, random_statevector
 
 from qiskit_rsd.pauli.bits import pack_bits, unpack_bits
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
-from qiskit_rsd.synthesis.networks.states import close_transitively
 from qiskit_rsd.synthesis.networks.network import find_network
+from qiskit_rsd.synthesis.networks.states import close_transitively
 
 
 def random_strings(count, size, seed):

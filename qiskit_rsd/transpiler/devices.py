@@ -1,0 +1,67 @@
+"""The device that a pipeline compiles for, and the parts of it on which a run may be built."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.transpiler import CouplingMap, Layout, PassManager, Target
+from qiskit.transpiler.passes import SetLayout
+
+from qiskit_rsd.device.embedding import chain_traffic, string_traffic
+from qiskit_rsd.device.graph import usable_graph
+from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.synthesis.networks.links import Links, links_of
+
+
+def _passes(task: Any) -> Iterator[Any]:
+    yield task
+    for inner in getattr(task, "tasks", ()):
+        yield from _passes(inner)
+
+
+def _device_of(task: Any) -> Target | CouplingMap | None:
+    target, links = getattr(task, "target", None), getattr(task, "coupling_map", None)
+    if isinstance(target, Target) and target.build_coupling_map() is not None:
+        return target
+    return links if isinstance(links, CouplingMap) else None
+
+
+class PipelineDevice:
+    """Reads the device, and any fixed layout, from a pipeline's passes."""
+
+    def __init__(self, pipeline: PassManager, seed: int) -> None:
+        passes, self._seed = list(_passes(pipeline.to_flow_controller())), seed
+        self._device = next((d for d in map(_device_of, passes) if d is not None), None)
+        layouts = [task.layout for task in passes if isinstance(task, SetLayout)]
+        self._layout = next((layout for layout in layouts if layout is not None), None)
+
+    @cached_property
+    def _regions(self) -> Regions | None:
+        with suppress(ValueError):  # Qiskit's own passes will say what is wrong with the device.
+            return None if self._device is None else Regions(usable_graph(self._device, 2))
+        return None
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether some qubits are not coupled."""
+        regions = self._regions
+        return regions is not None and regions.coupled.sum(axis=0).min() < len(regions.coupled) - 1
+
+    def parts(self, circuit: QuantumCircuit, qubits: tuple[int, ...], strings: Bits) -> list[Links]:
+        """Give the links of connected parts that suit some strings on some qubits of a circuit."""
+        regions, layout, rng = self._regions, self._layout, np.random.default_rng(self._seed)
+        if regions is None or len(qubits) > len(regions.coupled):
+            return []
+        if layout is None:
+            traffics = chain_traffic(len(qubits)), string_traffic(strings)
+            chosen = [regions.fitted(traffic, rng) for traffic in traffics]
+        else:
+            places = layout.get_virtual_bits() if isinstance(layout, Layout) else None
+            places = places or dict(zip(circuit.qubits, layout, strict=False))
+            region = regions.of_layout([places.get(circuit.qubits[qubit], -1) for qubit in qubits])
+            chosen = [] if region is None else [region]
+        return [links for region in chosen if (links := links_of(regions, region)) is not None]
