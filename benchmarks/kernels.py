@@ -65,7 +65,8 @@ def _speeds(operator) -> tuple[int, float, float, float]:
     bare = counted / best_time(lambda: _bare_loop(walk.columns, words, rounds), 4)
     nine = 9 * counted / best_time(lambda: _all_pairs(walk, rounds), 4)
     cache, steps, hot = new_cache(), 100_000_000 // (words + 200), 0.2 * terms.load
-    step = best_time(lambda: advance(walk, index, cache, False, True, 0.1, hot, steps), 3) / steps
+    state = walk, index, np.zeros((0, 2 * operator.num_qubits), dtype=bool), cache
+    step = best_time(lambda: advance(*state, False, True, 0.1, hot, steps), 3) / steps
     return words, bare, nine, step
 
 

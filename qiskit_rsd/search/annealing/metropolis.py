@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import Ints, popcount, trailing_zeros
+from qiskit_rsd.pauli.bits import Bits, Ints, popcount, trailing_zeros
 from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, best_moves
 from qiskit_rsd.pauli.quarter_turns import mark_anticommuting, rotation_change
 from qiskit_rsd.runtime.jit import inlined, kernel
@@ -13,9 +13,11 @@ from qiskit_rsd.search.annealing.proposals import (
     draw_pair,
     draw_term_support,
 )
+from qiskit_rsd.search.annealing.symmetries import draw_symmetry_move
 from qiskit_rsd.search.annealing.walk import Walk, accepts, commit_move, commit_rotation
 
 _CACHE_BITS = 13
+_SYMMETRY_SHARE = 0.6
 
 
 def new_cache() -> Ints:
@@ -55,6 +57,7 @@ def _try_exchange(walk: Walk, weighted: bool, temperature: float, size: int) -> 
 def advance(
     walk: Walk,
     index: TermIndex,
+    symmetries: Bits,
     cache: Ints,
     weighted: bool,
     preserve_vacuum: bool,
@@ -62,12 +65,16 @@ def advance(
     temperature: float,
     steps: int,
 ) -> None:
-    """Take ``steps`` steps at one temperature."""
+    """Take ``steps`` steps at one temperature. Any ``symmetries`` get a share of the exchanges."""
     allowed = VACUUM_MOVES if preserve_vacuum else ALL_MOVES
     size = draws_left = 0
     for _ in range(steps):
         if random_unit(walk.stream) <= exchange_rate:
-            _try_exchange(walk, weighted, temperature, draw_exchange(walk, index, preserve_vacuum))
+            if len(symmetries) and random_unit(walk.stream) <= _SYMMETRY_SHARE:
+                size = draw_symmetry_move(walk, symmetries)
+            else:
+                size = draw_exchange(walk, index, preserve_vacuum)
+            _try_exchange(walk, weighted, temperature, size)
             draws_left = 0
             continue
         if draws_left <= 0:

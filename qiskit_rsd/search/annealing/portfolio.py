@@ -16,6 +16,7 @@ from qiskit_rsd.search.annealing.runs import (
     anneal_under_ceiling,
 )
 from qiskit_rsd.search.annealing.schedule import Job
+from qiskit_rsd.search.annealing.symmetries import independent_symmetries
 from qiskit_rsd.search.descent import Descent
 from qiskit_rsd.search.objective import Candidate, Objective
 
@@ -26,10 +27,15 @@ class _Regime(NamedTuple):
     explore: tuple[float, ...]
     reheat: tuple[float, ...]
     exchange_rate: float
+    cold: float | None = None
 
 
 # Molecules settle fast, into basins far apart: many short runs find the deepest.
 _DENSE = _Regime(explore=(0.45, 0.1, 0.3, 0.15, 0.65), reheat=(0.25, 0.15, 0.08), exchange_rate=0.2)
+# Moves by symmetries link those basins, within a narrow band of temperatures.
+_SYMMETRIC = _Regime(
+    explore=(0.25, 0.2, 0.3, 0.15, 0.45), reheat=(0.25, 0.2, 0.15), exchange_rate=0.35, cold=0.1
+)
 # Lattices must melt, and then need time to order from end to end.
 _SPARSE = _Regime(explore=(0.6, 0.45, 0.3), reheat=(0.35, 0.28, 0.2), exchange_rate=0.1)
 _DENSE_TERMS_PER_QUBIT = 20
@@ -98,6 +104,9 @@ def automatic_rounds(objective: Objective, effort: float) -> list[Round]:
     if terms > _DENSE_TERMS_PER_QUBIT * size:
         regime, restarts = _DENSE, min(7 * size, 3 * terms**0.5, _MOST_DENSE_RUNS, 8000 / size)
         explored_share = min(max(8 / size, 0.35), 0.6)
+        # The total parity alone makes no trail free that is not so already.
+        if len(independent_symmetries(objective.members)) > 1:
+            regime = _SYMMETRIC
     else:
         regime, restarts = _SPARSE, min(2 * size, _MOST_SPARSE_RUNS, 180 / size**0.5)
         explored_share = 1.0
@@ -106,11 +115,11 @@ def automatic_rounds(objective: Objective, effort: float) -> list[Round]:
     reruns = 2 * max(1, min(runs // 4, round(_MOST_RERUNS / 2 * effort**0.5)))
     steps = _steps(size) * effort * restarts / runs
     sample = max(_LEAST_SAMPLE, _SAMPLE_PER_QUBIT * size)
-    rough = Settings(sample, tolerance=0.15, exchange_rate=regime.exchange_rate)
+    rough = Settings(sample, 0.15, regime.exchange_rate, regime.cold, regime is _SYMMETRIC)
     explore = Round(runs, 0, round(explored_share * steps) + 1, regime.explore, rough)
     if objective.capped:
         return [explore, *_ceiling_rounds(objective, reruns, steps)]
-    finer = rough._replace(sample=2 * sample, tolerance=0.1)
+    finer = rough._replace(sample=2 * sample, tolerance=0.1, cold=None)
     exact = Settings(sample=terms, tolerance=0.01, exchange_rate=0.15, cold=0.002)
     return [
         explore,

@@ -13,6 +13,7 @@ from qiskit_rsd.search.annealing.ceiling import advance_under_ceiling, new_count
 from qiskit_rsd.search.annealing.metropolis import advance, new_cache
 from qiskit_rsd.search.annealing.proposals import index_terms
 from qiskit_rsd.search.annealing.schedule import Job, cool
+from qiskit_rsd.search.annealing.symmetries import list_symmetries
 from qiskit_rsd.search.annealing.walk import Walk, current_images, start_walk
 from qiskit_rsd.search.hatt import draw_sector_gaps, hatt
 from qiskit_rsd.search.objective import Candidate, Objective
@@ -45,6 +46,7 @@ class Settings(NamedTuple):
     exchange_rate: float
     cold: float | None = None
     """None cools until the walk freezes."""
+    use_symmetries: bool = False
 
 
 WeightJob = Job[Start, Settings]
@@ -78,10 +80,13 @@ def anneal(objective: Objective, job: WeightJob, monitor: Monitor) -> Candidate:
     """Anneal on the total weight, and give the best mapping seen."""
     terms, best, rng = _begin(objective, job)
     walk, index, cache = start_walk(terms, best, rng), index_terms(terms, rng), new_cache()
+    symmetries = np.zeros((0, len(best)), dtype=bool)
+    if job.settings.use_symmetries:
+        symmetries = list_symmetries(objective.members, rng)
     options = (terms.weighted, objective.preserve_vacuum, float(job.settings.exchange_rate))
     least = walk.counts[:, 0].sum()
     for temperature, steps in _schedule(job, terms, monitor):
-        advance(walk, index, cache, *options, temperature, steps)
+        advance(walk, index, symmetries, cache, *options, temperature, steps)
         if (weight := walk.counts[:, 0].sum()) < least:
             least, best = weight, current_images(walk)
     return objective.evaluate(best)

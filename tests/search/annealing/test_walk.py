@@ -7,6 +7,7 @@ from qiskit_rsd.search import trees
 from qiskit_rsd.search.annealing.ceiling import advance_under_ceiling, new_counters
 from qiskit_rsd.search.annealing.metropolis import advance, new_cache
 from qiskit_rsd.search.annealing.proposals import index_terms
+from qiskit_rsd.search.annealing.symmetries import list_symmetries
 from qiskit_rsd.search.annealing.walk import current_images, start_walk
 from qiskit_rsd.search.packing import pack_terms
 
@@ -38,7 +39,10 @@ def assert_consistent(terms, walk, preserve_vacuum):
 @pytest.mark.parametrize(("weighted", "preserve_vacuum"), [(False, True), (True, False)])
 def test_metropolis_keeps_its_books(modes, weighted, preserve_vacuum):
     terms, walk, index = hot_walk(modes, weighted)
-    advance(walk, index, new_cache(), weighted, preserve_vacuum, 0.3, 3 * terms.load, 3000)
+    # The moves are exact for the parity of any modes, even one that the terms do not keep.
+    parities = np.repeat(np.random.default_rng(0).random((5, modes)) < 0.5, 2, axis=1)
+    options = weighted, preserve_vacuum, 0.3, 3 * terms.load
+    advance(walk, index, parities, new_cache(), *options, 3000)
     assert_consistent(terms, walk, preserve_vacuum)
 
 
@@ -47,10 +51,21 @@ def test_a_cold_walk_never_climbs(weighted):
     _, walk, index = hot_walk(20, weighted)
     cache, totals = new_cache(), []
     for _ in range(2000):
-        advance(walk, index, cache, weighted, False, 0.3, 1e-9, 1)
+        advance(walk, index, np.ones((1, 40), dtype=bool), cache, weighted, False, 0.3, 1e-9, 1)
         totals.append(walk.counts[:, 0].sum())
     assert totals == sorted(totals, reverse=True)
     assert totals[-1] < totals[0]
+
+
+@pytest.mark.parametrize(("sectors", "listed"), [(3, 7), (10, 255)])
+def test_the_listed_symmetries_commute_with_every_hop(sectors, listed):
+    hops = np.eye(2 * sectors, dtype=bool) | np.eye(2 * sectors, k=sectors, dtype=bool)
+    held = np.zeros((4 * sectors, sectors), dtype=bool)
+    held[0::2] = hops[:sectors].T
+    symmetries = list_symmetries(pack_bits(held), np.random.default_rng(0))
+    assert len(symmetries) == listed
+    assert np.linalg.matrix_rank(symmetries) == sectors
+    assert not (symmetries.astype(int) @ held % 2).any()
 
 
 @pytest.mark.parametrize("modes", [2, 7, 8, 65])
