@@ -67,10 +67,10 @@ def main() -> None:
     for name in arguments.cases:
         hamiltonian = CASES[name]()
         plain = JordanWignerMapper().map(hamiltonian)
-        blind = RSDMapper(hamiltonian).map(hamiltonian)
+        blind = RSDMapper(hamiltonian, cost="weight").map(hamiltonian)
         for device_name, device in DEVICES.items():
             begun = time.process_time()
-            mapper = RSDMapper(hamiltonian, coupling_map=device)
+            mapper = RSDMapper(hamiltonian, cost="weight", coupling_map=device)
             seconds = time.process_time() - begun
             counts = [
                 routed_cx(plain, device, None),

@@ -73,7 +73,7 @@ def by_label(operator: SparsePauliOp) -> SparsePauliOp:
 
 def in_our_order(hamiltonian: FermionicOp) -> RSDMapper:
     """Give Jordan-Wigner, with its qubits numbered and its terms ordered as ``RSDMapper`` does."""
-    return RSDMapper(hamiltonian, strategy=Descent(iterations=0))
+    return RSDMapper(hamiltonian, cost="weight", strategy=Descent(iterations=0))
 
 
 def print_row(cells: Iterable[object]) -> None:
@@ -103,7 +103,7 @@ def print_gates(names: list[str]) -> None:
     for name in names:
         hamiltonian = CASES[name]()
         plain = JordanWignerMapper().map(hamiltonian)
-        ours = RSDMapper(hamiltonian).map(hamiltonian)
+        ours = RSDMapper(hamiltonian, cost="weight").map(hamiltonian)
         operators = plain, by_label(plain), in_our_order(hamiltonian).map(hamiltonian), ours
         steps = [trotter_step(operator) for operator in operators]
         print_row([name, *gate_cells([step.decompose() for step in steps])])
@@ -142,7 +142,7 @@ def print_trotter() -> None:
         plain, plain_number = JordanWignerMapper().map([hamiltonian, number])
         start = Statevector.from_int(sum(2**mode for mode in occupied), 2 ** len(modes))
         cells = [trotter_errors(op, plain_number, start.data) for op in (plain, by_label(plain))]
-        for mapper in in_our_order(hamiltonian), RSDMapper(hamiltonian):
+        for mapper in in_our_order(hamiltonian), RSDMapper(hamiltonian, cost="weight"):
             state = start.evolve(mapper.circuit).data
             cells.append(trotter_errors(*mapper.map([hamiltonian, number]), state))
         print_row([name, *cells])

@@ -75,7 +75,7 @@ def _print_ladder_models() -> None:
     print("\n| Operator | Count anew, µs | Sifting, µs | Routed walk, µs |")
     print("|---|--:|--:|--:|")
     for instance in ("hubbard-6x6", "H2O-sto3g"):
-        paulis = RSDMapper(load(instance), effort=0.1).result.operator.paulis
+        paulis = RSDMapper(load(instance), cost="weight", effort=0.1).result.operator.paulis
         x, z, n, rng = paulis.x, paulis.z, paulis.num_qubits, np.random.default_rng(0)
         anew = best_time(lambda x=x, z=z: ladder_cx(x[order := order_terms(x, z)], z[order]), 20)
         # Both count their work in visits to a letter, and a trial visits those of two qubits.

@@ -45,9 +45,9 @@ def _compare_efforts() -> None:
     for name, problem in _others():
         weights = [pauli_weight(operator) for operator in conventional_mappings(problem).values()]
         began = time.process_time()
-        ours = RSDMapper(problem, progress=False).result.cost
+        ours = RSDMapper(problem, cost="weight", progress=False).result.cost
         seconds = time.process_time() - began
-        longer = RSDMapper(problem, effort=4, seed=1, progress=False).result.cost
+        longer = RSDMapper(problem, cost="weight", effort=4, seed=1, progress=False).result.cost
         print(
             f"| {name} | {weights[0]} | {min(weights)} | {ours} | {seconds:.1f} | {longer} |",
             flush=True,

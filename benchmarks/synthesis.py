@@ -20,9 +20,9 @@ def cliffords() -> Iterator[tuple[str, Clifford]]:
     """Yield the Cliffords of quickly searched mappings, and a random one."""
     for name in ("H2O-sto3g", "H2O-631g"):
         problem = load(name)
-        yield name, RSDMapper(problem, effort=0.1, progress=False).clifford
+        yield name, RSDMapper(problem, cost="weight", effort=0.1, progress=False).clifford
     for side in (6, 16):
-        mapper = RSDMapper(hubbard(side, side), effort=0.1, progress=False)
+        mapper = RSDMapper(hubbard(side, side), cost="weight", effort=0.1, progress=False)
         yield f"Hubbard {side}x{side}", mapper.clifford
     yield "Random", random_clifford(40, seed=0)
 

@@ -87,10 +87,10 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--cost",
         type=_name,
-        choices=("weight", "weighted", "max_weight"),
-        default="weight",
-        help="what to minimise: the total Pauli weight (default), the sum of |coefficient| times "
-        "weight, or the weight of the heaviest string",
+        choices=("balanced", "weight", "weighted", "max_weight"),
+        help="what to minimise: the Pauli weight without a rise in the weighted weight (the "
+        "default for fermions), the Pauli weight alone (the default for qubit operators), the sum "
+        "of |coefficient| times weight, or the weight of the heaviest string",
     )
     add(
         "--taper",

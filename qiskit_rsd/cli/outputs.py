@@ -5,7 +5,7 @@ import io
 
 from qiskit import qasm2, qasm3, qpy
 
-from qiskit_rsd.cli.report import COST_TITLES, MAPPING_TITLES
+from qiskit_rsd.cli.report import COST_TITLES, MAPPING_TITLES, measured_by
 from qiskit_rsd.cli.search import Outcome
 from qiskit_rsd.io.fcidump_writer import format_fcidump
 from qiskit_rsd.io.operator_json import format_operator_json
@@ -56,10 +56,11 @@ def _plot(outcome: Outcome, name: str) -> bytes:
 
     from qiskit_rsd.plots import plot_comparison
 
-    costs = {MAPPING_TITLES[key]: values[outcome.cost] for key, values in outcome.costs.items()}
+    column = measured_by(outcome.cost)
+    costs = {MAPPING_TITLES[key]: values[column] for key, values in outcome.costs.items()}
     # A bare Figure needs no display and leaves pyplot's state alone.
     figure = Figure(figsize=(6.4, 3.2), layout="constrained")
-    plot_comparison(costs, figure.subplots(), label=COST_TITLES[outcome.cost])
+    plot_comparison(costs, figure.subplots(), label=COST_TITLES[column])
     buffer = io.BytesIO()
     figure.savefig(buffer, format=name.rpartition(".")[2], dpi=150)
     return buffer.getvalue()

@@ -24,6 +24,11 @@ MAPPING_TITLES = {
 COST_TITLES = {"weight": "Pauli weight", "weighted": "Weighted weight", "max_weight": "Max weight"}
 
 
+def measured_by(cost: str) -> str:
+    """Name the column that a cost minimises."""
+    return "weight" if cost == "balanced" else cost
+
+
 def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -> dict[str, Any]:
     """Gather the report's content."""
     paulis, state = outcome.result.operator.paulis, outcome.occupations or []
@@ -58,7 +63,7 @@ def format_json(summary: dict[str, Any]) -> str:
 def format_table(summary: dict[str, Any]) -> str:
     """Return the report for a person to read."""
     options = summary["options"]
-    cost = options["cost"]
+    cost = measured_by(options["cost"])
     names = [name for name in MAPPING_TITLES if name in summary]
     reference = summary[names[0]][cost]
     rows = [["Mapping", *COST_TITLES.values(), "Change"]]
@@ -82,7 +87,7 @@ def format_table(summary: dict[str, Any]) -> str:
             "",
             *describe_rotation(summary.get("orbitals")),
             *describe_tapering(summary.get("taper"), summary["qubits"]),
-            f"The search {ending} {summary['seconds']:.1f} s (cost {cost}, "
+            f"The search {ending} {summary['seconds']:.1f} s (cost {options['cost']}, "
             f"effort {options['effort']:g}, seed {options['seed']}, vacuum {vacuum}).",
             *(f"Wrote the {kind}: {_printable(path)}" for kind, path in summary["files"].items()),
         ]

@@ -73,7 +73,8 @@ def search(arguments: Namespace) -> Outcome:
         )
     occupations = sector_occupations(source, arguments)
     # The others come first, so that Ctrl-C in the search leaves nothing slow to do.
-    costs = _reference_costs(source, arguments.cost)
+    cost = arguments.cost or ("balanced" if fermionic else "weight")
+    costs = _reference_costs(source, cost)
     if occupations is not None:
         costs["jordan_wigner_tapered"] = _measure(tapered_jordan_wigner(source, occupations))
 
@@ -82,7 +83,7 @@ def search(arguments: Namespace) -> Outcome:
     pool = ThreadPoolExecutor(arguments.workers) if arguments.workers else None
     with pool or nullcontext():
         options = {
-            "cost": arguments.cost,
+            "cost": cost,
             "preserve_vacuum": keep_vacuum,
             "effort": arguments.effort,
             "seed": arguments.seed,
@@ -103,7 +104,7 @@ def search(arguments: Namespace) -> Outcome:
         result=result,
         mapper=mapper,
         costs=costs | {"rsd": _measure(result.operator)},
-        cost=arguments.cost,
+        cost=cost,
         preserve_vacuum=keep_vacuum,
         constant=_constant(source),
         seconds=time.perf_counter() - began,

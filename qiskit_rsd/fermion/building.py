@@ -1,6 +1,7 @@
 """From a Hamiltonian and the options to a finished mapping."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,16 @@ from qiskit_rsd.pauli.conjugation import conjugate, take_terms
 from qiskit_rsd.pauli.conservation import conserving_blocks
 from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.costs import Cost, is_built_in
+from qiskit_rsd.search.costs import Cost, balanced_weight, is_built_in
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.optimize import find_clifford, with_operator
 from qiskit_rsd.search.placement.driver import place
+from qiskit_rsd.search.result import SearchResult
 from qiskit_rsd.synthesis.ladders.block_order import best_numbering, in_block_order
+from qiskit_rsd.synthesis.ladders.cost import ladder_cx
+
+# A base that is heavier by at most this factor, or by one letter, is kept if it needs fewer gates.
+_TRIVIAL_GAIN = 1.03
 
 
 def blocks_of(operator: SparsePauliOp, mapping: Encoding | FermionicMapper) -> Ints:
@@ -88,6 +94,19 @@ def _conventional(num_qubits: int, generators: Bits | None, preserve_vacuum: boo
     return [identity, other] if allowed and not np.array_equal(other, identity) else [identity]
 
 
+def _unless_trivial(found: SearchResult, operator: SparsePauliOp, blocks: Ints) -> SearchResult:
+    """Go back to the base's ``operator`` if it is hardly heavier, and its ladders need fewer CX."""
+    initial = found.initial_cost
+    if initial > max(_TRIVIAL_GAIN * found.cost, found.cost + 1):
+        return found
+    plain, ours = in_block_order(operator, blocks), found.operator
+    if ladder_cx(ours.paulis.x, ours.paulis.z) <= ladder_cx(plain.paulis.x, plain.paulis.z):
+        return found
+    identity = to_clifford(np.eye(2 * plain.num_qubits, dtype=bool))
+    history = (initial,) * len(found.history)
+    return replace(found, operator=plain, clifford=identity, cost=initial, history=history)
+
+
 def build_mapping(
     problem: Problem,
     base: FermionicMapper | MajoranaMapper | None,
@@ -116,8 +135,9 @@ def build_mapping(
             tableau = product(tableau, best_numbering(result.operator, blocks))
         clifford = to_clifford(tableau)
         ordered = in_block_order(conjugate(operator, clifford), blocks)
-        return MapperState(
-            num_modes, encoding, with_operator(result, ordered, clifford, cost), layout
-        ), interrupted
+        final = with_operator(result, ordered, clifford, cost)
+        if cost is balanced_weight and graph is None:
+            final = _unless_trivial(final, operator, blocks)
+        return MapperState(num_modes, encoding, final, layout), interrupted
     except KeyboardInterrupt:
         return MapperState(num_modes, encoding, result, None), True

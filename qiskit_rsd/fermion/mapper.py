@@ -51,7 +51,9 @@ class RSDMapper(FermionicMapper):
         taper: Remove a qubit from the base for each Z2 symmetry, before the search. True keeps
             the sector of a molecule's Hartree-Fock state, and occupations, 0 or 1 for each mode,
             keep theirs. The lowest state may lie in another.
-        cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
+        cost: ``"balanced"`` is the least Pauli weight that does not raise the weighted weight
+            above the base's, and keeps the base if the gain is trivial and the gates would rise.
+            ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost`` is minimised alone.
         strategy: ``"auto"`` for a portfolio of annealing runs, or a ``Descent`` or ``Annealing``.
         start: ``"auto"``, ``"jordan_wigner"``, ``"bravyi_kitaev"``, ``"ternary_tree"`` or
             ``"hatt"``. For a ``Descent``, ``"auto"`` is the base mapping.
@@ -60,7 +62,7 @@ class RSDMapper(FermionicMapper):
         effort: Scales the number of steps.
         seed: Fixes the result, whatever the executor.
         coupling_map: A ``CouplingMap``, ``Target`` or backend. The search then minimises the CX
-            after routing, and chooses ``layout``.
+            after routing, and chooses ``layout``; ``cost`` only picks one of its starts.
         executor: Where annealing runs go; None uses a thread for each core.
         progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
 
@@ -80,7 +82,7 @@ class RSDMapper(FermionicMapper):
         *,
         base: FermionicMapper | MajoranaMapper | None = None,
         taper: Taper = False,
-        cost: str | Cost = "weight",
+        cost: str | Cost = "balanced",
         strategy: Strategy = "auto",
         start: str = "auto",
         preserve_vacuum: bool = True,

@@ -56,20 +56,26 @@ def max_pauli_weight(operator: SparsePauliOp) -> int:
     return int(_letter_counts(operator).max(initial=0))
 
 
+def balanced_weight(operator: SparsePauliOp) -> int:
+    """Give the Pauli weight. As a cost, it also forbids a rise in the weighted weight."""
+    return pauli_weight(operator)
+
+
 BUILT_IN: dict[str, Cost] = {
     "weight": pauli_weight,
     "weighted": weighted_pauli_weight,
     "max_weight": max_pauli_weight,
 }
+_NAMED: dict[str, Cost] = {**BUILT_IN, "balanced": balanced_weight}
 
 
 def resolve_cost(cost: Any) -> Cost:
     """Turn the ``cost`` option into a function."""
-    choices = f"{', '.join(map(repr, BUILT_IN))} or a function of a SparsePauliOp"
+    choices = f"{', '.join(map(repr, _NAMED))} or a function of a SparsePauliOp"
     if isinstance(cost, str):
-        if cost not in BUILT_IN:
+        if cost not in _NAMED:
             raise ValueError(f"unknown cost {cost!r}; use {choices}")
-        return BUILT_IN[cost]
+        return _NAMED[cost]
     if not callable(cost):
         raise TypeError(f"cost must be {choices}, not {cost!r}")
     return cost
@@ -77,7 +83,7 @@ def resolve_cost(cost: Any) -> Cost:
 
 def is_built_in(cost: Cost) -> bool:
     """Tell whether the kernels know this cost. All that they know ignore the qubits' order."""
-    return any(cost is known for known in BUILT_IN.values())
+    return any(cost is known for known in _NAMED.values())
 
 
 def evaluate(cost: Cost, operator: SparsePauliOp) -> float:

@@ -24,6 +24,7 @@ from qiskit_rsd.search.starts import STARTS, check_start, start_images
 Strategy = str | Descent | Annealing
 
 _MAX_EFFORT = 1e6
+_REFINING_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,11 @@ def _run_descent(
 
 
 def _run_annealing(
-    objective: Objective, starts: list[Start], options: Options, best_so_far: BestSoFar
+    objective: Objective,
+    starts: list[Start],
+    options: Options,
+    best_so_far: BestSoFar,
+    explore: bool = True,
 ) -> None:
     strategy, effort = options.strategy, float(options.effort)
     # The kernels cannot anneal a user's cost. They offer it light mappings to go on from.
@@ -86,6 +91,8 @@ def _run_annealing(
         descents = descents if strategy.polish else []
     else:
         rounds = automatic_rounds(proxy, effort)
+        if not explore:
+            rounds = [rounds[1]._replace(parents=0), *rounds[2:]]
     if objective.num_qubits < 2 or not objective.has_letters:
         rounds = []
 
@@ -135,3 +142,12 @@ def search(objective: Objective, options: Options, best_so_far: BestSoFar) -> No
             considered(name)
         starts = [AdaptiveTree.BY_SECTORS, AdaptiveTree.GREEDY, AdaptiveTree.BY_SECTORS, start]
     return _run_annealing(objective, starts, options, best_so_far)
+
+
+def refine(objective: Objective, options: Options, best_so_far: BestSoFar) -> None:
+    """Adapt ``best_so_far`` to a cost that is near the one it was found for."""
+    if isinstance(options.strategy, Descent):
+        # A descent could not climb out of the other cost's minimum, so it begins again.
+        return search(objective, options, best_so_far)
+    shorter = replace(options, effort=_REFINING_SHARE * options.effort)
+    return _run_annealing(objective, [best_so_far.best.images], shorter, best_so_far, explore=False)

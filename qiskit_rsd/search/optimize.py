@@ -10,7 +10,15 @@ from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 from qiskit_rsd.runtime.checks import check_coefficients, check_flag
 from qiskit_rsd.runtime.limits import check_qubits
-from qiskit_rsd.search.costs import Cost, evaluate, pauli_weight, resolve_cost
+from qiskit_rsd.search.balancing import search_balanced
+from qiskit_rsd.search.costs import (
+    Cost,
+    balanced_weight,
+    evaluate,
+    magnitudes,
+    pauli_weight,
+    resolve_cost,
+)
 from qiskit_rsd.search.driver import Options, Strategy, search
 from qiskit_rsd.search.objective import BestSoFar, make_objective
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
@@ -50,7 +58,10 @@ def find_clifford(
     found, interrupted = BestSoFar(objective.evaluate(objective.generators)), False
     try:
         if operator.num_qubits and operator.size:
-            search(objective, options, found)
+            if cost is balanced_weight:
+                search_balanced(objective, magnitudes(operator), options, found)
+            else:
+                search(objective, options, found)
     except KeyboardInterrupt:
         interrupted = True
     clifford = objective.clifford(found.best.images)
@@ -86,7 +97,7 @@ def optimize(
         operator: A ``SparsePauliOp``, a ``SparseObservable`` or OpenFermion's ``QubitOperator``.
             It is not changed, and its terms keep their order.
         strategy: ``"auto"`` for a portfolio of annealing runs, or a ``Descent`` or ``Annealing``.
-        cost: ``"weight"``, ``"weighted"``, ``"max_weight"`` or a ``Cost``.
+        cost: ``"weight"``, ``"weighted"``, ``"max_weight"``, ``"balanced"`` or a ``Cost``.
         seed: Fixes the result, whatever the executor.
         preserve_vacuum: Allow only a ``U`` that leaves ``|0...0>`` unchanged.
         effort: Scales the number of steps.
