@@ -37,11 +37,11 @@ GEOMETRIES = {
 
 def _mapped(problem: ElectronicStructureProblem, cost: str) -> SearchResult:
     with ThreadPoolExecutor(1) as pool:
-        hamiltonian = _truncated(problem.hamiltonian)
+        hamiltonian = truncated(problem.hamiltonian)
         return RSDMapper(hamiltonian, cost=cost, effort=0.1, executor=pool, progress=False).result
 
 
-def _truncated(hamiltonian: ElectronicEnergy) -> ElectronicEnergy:
+def truncated(hamiltonian: ElectronicEnergy) -> ElectronicEnergy:
     integrals, offset = pack_hamiltonian(hamiltonian)
     return build_hamiltonian(drop_small(integrals, TOLERANCE).integrals, offset, hamiltonian)
 
@@ -60,33 +60,33 @@ def _with_symmetry(instance: str) -> ElectronicStructureProblem:
         return read(path, basis=basis)
 
 
-def _row(*cells: object) -> None:
+def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def _head(*titles: str) -> None:
-    _row(*titles)
+def head(*titles: str) -> None:
+    row(*titles)
     print("|---|" + "--:|" * (len(titles) - 1))
 
 
 def weight_table() -> None:
-    _head("Strings / Pauli weight", "As given", "Rotated", "PySCF, `symmetry=True`")
+    head("Strings / Pauli weight", "As given", "Rotated", "PySCF, `symmetry=True`")
     for instance in FOR_WEIGHT:
         rotated = OrbitalTransformer("weight", tolerance=TOLERANCE).transform(load(instance))
         problems = (load(instance), rotated, _with_symmetry(instance))
         results = (_mapped(problem, "weight") for problem in problems)
-        _row(instance, *(f"{_strings(result)} / {result.cost:.0f}" for result in results))
+        row(instance, *(f"{_strings(result)} / {result.cost:.0f}" for result in results))
 
 
 def weighted_table() -> None:
-    _head("Strings / weighted weight", "As given", "Hartree-Fock kept", "Free")
+    head("Strings / weighted weight", "As given", "Hartree-Fock kept", "Free")
     for instance in FOR_WEIGHTED:
         problems = [load(instance)]
         for keep_reference in (True, False):
             transformer = OrbitalTransformer("weighted", keep_reference, TOLERANCE)
             problems.append(transformer.transform(load(instance)))
         results = (_mapped(problem, "weighted") for problem in problems)
-        _row(instance, *(f"{_strings(result)} / {result.cost:.1f}" for result in results))
+        row(instance, *(f"{_strings(result)} / {result.cost:.1f}" for result in results))
 
 
 def _time(instance: str, cost: str) -> list[str]:
@@ -107,12 +107,12 @@ def _time(instance: str, cost: str) -> list[str]:
 
 
 def times_table() -> None:
-    _head("Rotation", "Orbitals", "Seconds", "Peak MB")
+    head("Rotation", "Orbitals", "Seconds", "Peak MB")
     # A process for each row, so that its peak memory is its own.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for instance in FOR_TIMES:
             for cost in ("weight", "weighted"):
-                _row(*pool.apply(_time, (instance, cost)))
+                row(*pool.apply(_time, (instance, cost)))
 
 
 def main() -> None:

@@ -22,15 +22,19 @@ from qiskit_rsd.orbitals.packed import multiply
 
 
 class RotatedBasis(Enum):
-    """A problem's ``basis`` once the index of an orbital no longer says how deep it lies.
+    """A problem's ``basis`` where Nature's transformers would silently go wrong.
 
-    Nature's transformers refuse any basis but ``ElectronicBasis.MO``, and print this one's text.
+    They refuse any basis but ``ElectronicBasis.MO``, and print this one's text.
     """
 
     ROTATED = "rotated"
+    """The index of an orbital no longer says how deep it lies."""
+    WITH_CONSTANT = "molecular, with a constant among the integrals"
+    """Those transformers would drop it."""
 
     def __str__(self) -> str:
-        return "rotated (freeze the core and choose the active space before OrbitalTransformer)"
+        way_out = "freeze the core and choose the active space before OrbitalTransformer"
+        return f"{self.value} ({way_out})"
 
 
 def rotate_problem(
@@ -40,13 +44,14 @@ def rotate_problem(
     *,
     keeps_reference: bool,
     keeps_levels: bool,
+    holds_constant: bool,
 ) -> ElectronicStructureProblem:
     """Build the problem around a rotated Hamiltonian, without what is no longer true."""
     rotated = ElectronicStructureProblem(hamiltonian)
     rotated.molecule = deepcopy(problem.molecule)
     rotated.num_particles = problem.num_particles
-    basis: Any = problem.basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED
-    rotated.basis = basis
+    basis: Any = RotatedBasis.WITH_CONSTANT if holds_constant else problem.basis
+    rotated.basis = basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED
     if keeps_reference:
         rotated.reference_energy = problem.reference_energy
         rotated.orbital_occupations = deepcopy(problem.orbital_occupations)

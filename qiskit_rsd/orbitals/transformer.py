@@ -1,5 +1,7 @@
 """The transformer for Qiskit Nature."""
 
+from typing import Any
+
 import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
 from qiskit_nature.second_q.problems import (
@@ -9,6 +11,8 @@ from qiskit_nature.second_q.problems import (
 )
 from qiskit_nature.second_q.transformers import BaseTransformer
 
+from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.io.libraries.molecules import InterleavedProblem
 from qiskit_rsd.io.occupations import find_occupations, problem_occupations
 from qiskit_rsd.orbitals.hamiltonians import build_hamiltonian, check_hamiltonian, pack_hamiltonian
 from qiskit_rsd.orbitals.packed import PackedIntegrals
@@ -72,18 +76,31 @@ class OrbitalTransformer(BaseTransformer):
         self.num_dropped: int | None = None
         self.error_bound: float | None = None
 
-    def transform(self, problem: BaseProblem) -> ElectronicStructureProblem:
-        """Give a new problem in better orbitals, with its properties rotated too.
+    def transform(self, problem: BaseProblem | Any) -> Any:
+        """Give a new Nature problem in better orbitals, with its properties rotated too.
+
+        Args:
+            problem: An ``ElectronicStructureProblem``, or a molecule of PySCF, ffsim or
+                OpenFermion. The modes keep that library's order.
 
         Raises:
             TypeError: If it is not an electronic structure problem.
             ValueError: If its orbitals are atomic, complex or too many, or if the reference is to
                 be kept and ``num_particles`` is not set.
         """
+        given, problem = type(problem).__name__, as_nature(problem)
+        if isinstance(problem, InterleavedProblem):
+            return InterleavedProblem(self.transform(problem.in_nature_order))
         if not isinstance(problem, ElectronicStructureProblem):
+            way_out = (
+                "for integrals alone, use transform_hamiltonian"
+                if isinstance(problem, ElectronicEnergy)
+                else "an operator has no orbitals, so build an ElectronicEnergy from its "
+                "integrals and use transform_hamiltonian"
+            )
             raise TypeError(
-                "OrbitalTransformer needs an ElectronicStructureProblem, not a "
-                f"{type(problem).__name__}; for an ElectronicEnergy, use transform_hamiltonian"
+                "OrbitalTransformer needs an ElectronicStructureProblem or another library's "
+                f"molecule, not a {given}; {way_out}"
             )
         check_hamiltonian(problem.hamiltonian)
         if problem.basis == ElectronicBasis.AO:
@@ -100,20 +117,29 @@ class OrbitalTransformer(BaseTransformer):
             choice.rotation[[0, -1]],
             keeps_reference=self._keep_reference,
             keeps_levels=choice.keeps_levels,
+            holds_constant=bool(offset),
         )
         self._record(choice)
         return rotated
 
     def transform_hamiltonian(
-        self, hamiltonian: Hamiltonian, *, num_particles: tuple[int, int] | None = None
+        self, hamiltonian: Hamiltonian | Any, *, num_particles: tuple[int, int] | None = None
     ) -> ElectronicEnergy:
         """Give a new Hamiltonian in better orbitals, from a search of its own.
 
         Args:
-            hamiltonian: An ``ElectronicEnergy`` over orthonormal orbitals.
+            hamiltonian: An ``ElectronicEnergy`` or ffsim's like, over orthonormal orbitals.
             num_particles: The electrons of spin up and spin down, which ``keep_reference`` needs.
         """
-        energy = check_hamiltonian(hamiltonian)
+        converted = as_nature(hamiltonian)
+        if isinstance(converted, BaseProblem):
+            raise TypeError(
+                f"a {type(hamiltonian).__name__} is a whole problem, not an ElectronicEnergy; "
+                "use transform"
+            )
+        energy = check_hamiltonian(
+            converted if isinstance(converted, ElectronicEnergy) else hamiltonian
+        )
         self._check_particles(num_particles, "pass num_particles=(up, down)")
         integrals, offset = pack_hamiltonian(energy)
         occupations = None if num_particles is None else find_occupations(energy, num_particles)
