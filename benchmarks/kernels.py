@@ -65,7 +65,8 @@ def _speeds(operator) -> tuple[int, float, float, float]:
     bare = counted / best_time(lambda: _bare_loop(walk.columns, words, rounds), 4)
     nine = 9 * counted / best_time(lambda: _all_pairs(walk, rounds), 4)
     cache, steps, hot = new_cache(), 100_000_000 // (words + 200), 0.2 * terms.load
-    step = best_time(lambda: advance(walk, index, cache, False, True, 0.1, hot, steps), 3) / steps
+    state = walk, index, np.zeros((0, 2 * operator.num_qubits), dtype=bool), cache
+    step = best_time(lambda: advance(*state, False, True, 0.1, hot, steps), 3) / steps
     return words, bare, nine, step
 
 
@@ -74,7 +75,7 @@ def _print_ladder_models() -> None:
     print("\n| Operator | Count anew, µs | Sifting, µs | Routed walk, µs |")
     print("|---|--:|--:|--:|")
     for instance in ("hubbard-6x6", "H2O-sto3g"):
-        paulis = RSDMapper(load(instance), effort=0.1).result.operator.paulis
+        paulis = RSDMapper(load(instance), cost="weight", effort=0.1).result.operator.paulis
         x, z, n, rng = paulis.x, paulis.z, paulis.num_qubits, np.random.default_rng(0)
         anew = best_time(lambda x=x, z=z: ladder_cx(x[order := order_terms(x, z)], z[order]), 20)
         # Both count their work in visits to a letter, and a trial visits those of two qubits.
