@@ -201,7 +201,7 @@ def test_positions_keep_links_short_and_qubits_apart(device):
         (lambda m: plot_layout(m, LINE), TypeError, "mapper.layout"),
         (lambda m: plot_layout([0, 0], LINE), ValueError, "each once"),
         (lambda m: plot_layout([0, 5], LINE), ValueError, "has 5 qubits"),
-        (lambda m: plot_layout([0], "line"), TypeError, "CouplingMap, Target or backend"),
+        (lambda m: plot_layout([0], "line"), TypeError, "CouplingMap, a Target or a backend"),
         (lambda m: plot_layout([0], CouplingMap.from_line(3000)), ValueError, "limit"),
     ],
 )

@@ -23,11 +23,11 @@ def _rows(qubit: int, n: int, hadamard: int) -> tuple[int, int]:
 
 @kernel
 def _anneal(
-    columns: Words, term_words: int, steps: int, hot: float, cold: float, stream: Words
-) -> tuple[Words, int]:
-    """Give the lightest columns met and their change in weight. Later words cost nothing."""
+    columns: Words, best: Words, term_words: int, steps: int, hot: float, cold: float, stream: Words
+) -> int:
+    """Put the lightest columns met in ``best``, and give their change in weight."""
     n = len(columns) // 2
-    best, least, total = columns.copy(), 0, 0
+    least = total = 0
     temperature, cooling = hot, (cold / hot) ** (1 / max(1, steps))
     for _ in range(steps):
         temperature *= cooling
@@ -50,8 +50,11 @@ def _anneal(
             columns[target, word], columns[n + target, word] = c ^ a, d
         total += change
         if total < least:
-            best, least = columns.copy(), total
-    return best, least
+            least = total
+            for row in range(2 * n):
+                for word in range(columns.shape[1]):
+                    best[row, word] = columns[row, word]
+    return least
 
 
 def anneal(operator: SparsePauliOp, steps: int, seed: int = 0) -> tuple[Clifford, int]:
@@ -64,8 +67,7 @@ def anneal(operator: SparsePauliOp, steps: int, seed: int = 0) -> tuple[Clifford
     terms = pack_columns(string_matrix(operator.paulis))
     columns = np.hstack([terms, pack_columns(np.eye(2 * n, dtype=bool))])
     unit, stream = operator.size / n, new_stream(np.random.default_rng(seed))
-    best, change = _anneal(
-        columns, terms.shape[1], steps if n > 1 else 0, HOT * unit, COLD * unit, stream
-    )
+    best, steps = columns.copy(), steps if n > 1 else 0
+    change = _anneal(columns, best, terms.shape[1], steps, HOT * unit, COLD * unit, stream)
     clifford = to_clifford(unpack_columns(best[:, terms.shape[1] :], 2 * n))
     return clifford, int(np.bitwise_count(terms[:n] | terms[n:]).sum()) + change

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.device.counting import two_qubit_depth
 from qiskit_rsd.fermion.mapper import RSDMapper
 
 Excitation = tuple[tuple[int, ...], tuple[int, ...]]
@@ -39,7 +40,7 @@ class CompiledCircuit:
     @property
     def cx_depth(self) -> int:
         """The number of layers of CX gates."""
-        return int(self.circuit.depth(lambda instruction: len(instruction.qubits) == 2))
+        return two_qubit_depth(self.circuit)
 
     def __repr__(self) -> str:
         return (

@@ -2,18 +2,35 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable, Sequence
 
 from qiskit_rsd import __version__
 
 _MAX_WORKERS = 1024
+_CIRCUIT_DEFAULTS = {
+    "steps": 1,
+    "order": 2,
+    "topology": ("all", ()),
+    "objective": "cx",
+    "conserve_particles": True,
+    "save_circuit": None,
+}
+# The sizes that each takes. They keep a device to some ten thousand qubits.
+_TOPOLOGIES = {
+    "all": "(?!)",
+    "line": "[2-9]|[1-9][0-9]{1,3}",
+    "grid": "(?!1x1$)[1-9][0-9]?x[1-9][0-9]?",
+    "heavy-hex": "[3579]|[1-9][13579]",
+}
 _EXAMPLES = """\
 examples:
   qiskit-rsd hubbard:4x4
   qiskit-rsd water.fcidump --cost weighted --save-mapping water.json
   qiskit-rsd water.xyz --basis 6-31g --active-space 8,8 --json
+  qiskit-rsd hubbard:4x4 --trotter 1 --steps 5 --topology heavy-hex --save-circuit h.qpy
 
-Ctrl-C stops the search, then reports and saves the best mapping so far."""
+Ctrl-C stops the search, then reports and saves the best result so far."""
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -21,7 +38,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="qiskit-rsd",
         usage="%(prog)s SOURCE [options]",
-        description="Find an exact fermion-to-qubit mapping of low Pauli weight.",
+        description="Find an exact fermion-to-qubit mapping of low Pauli weight, or a short "
+        "Trotter circuit.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -36,10 +54,18 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     _add_molecule_options(parser)
     _add_search_options(parser)
+    _add_circuit_options(parser)
     _add_output_options(parser)
     arguments = parser.parse_args(argv)
     if arguments.occupied is not None and not arguments.taper:
         parser.error("--occupied chooses the sector for --taper; add --taper")
+    for name, default in _CIRCUIT_DEFAULTS.items():
+        if getattr(arguments, name) is None:
+            setattr(arguments, name, default)
+        elif arguments.trotter is None:
+            parser.error(f"--{name.replace('_', '-')} is for a circuit; add --trotter TIME")
+    if arguments.order > 1 and arguments.order % 2:
+        parser.error(f"argument --order: expected 1 or an even number, not {arguments.order}")
     return arguments
 
 
@@ -132,6 +158,26 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_circuit_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("Trotter circuit").add_argument
+    add("--trotter", type=_time, metavar="TIME", help="compile the evolution for this time")
+    add("--steps", type=_whole_number(1, 10**9), metavar="N", help="Trotter steps (default: 1)")
+    add("--order", type=_whole_number(1, 20), metavar="N", help="1, 2, 4, ... (default: 2)")
+    add(
+        "--topology",
+        type=_topology,
+        metavar="NAME",
+        help="all (default), line, grid or heavy-hex; the smallest that fits, or sized as in "
+        "line:20, grid:10x12 and heavy-hex:7",
+    )
+    add("--objective", choices=("cx", "depth"), help="what to minimise (default: cx)")
+    add(
+        "--conserve-particles",
+        action=argparse.BooleanOptionalAction,
+        help="exactly, and not only up to the Trotter error (default: yes)",
+    )
+
+
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the report as JSON")
@@ -143,6 +189,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
         help="write the qubit Hamiltonian (.txt or .json, either with .gz)",
     )
     add("--save-clifford", metavar="FILE", help="write the Clifford (.qasm, .qasm3 or .qpy)")
+    add("--save-circuit", metavar="FILE", help="write the Trotter circuit (.qasm, .qasm3 or .qpy)")
     add("--save-fcidump", metavar="FILE", help="write the molecule that was mapped (.gz packs it)")
     add("--save-plot", metavar="FILE", help="draw the comparison (.png, .svg or .pdf)")
 
@@ -158,6 +205,25 @@ def _effort(word: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected a positive number, not {word!r}")
+
+
+def _time(word: str) -> float:
+    try:
+        if math.isfinite(float(word)):
+            return float(word)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a time, as in 0.5, not {word!r}")
+
+
+def _topology(word: str) -> tuple[str, tuple[int, ...]]:
+    name, colon, size = word.lower().replace("_", "-").partition(":")
+    if name not in _TOPOLOGIES or (colon and not re.fullmatch(_TOPOLOGIES[name], size)):
+        raise argparse.ArgumentTypeError(
+            "expected all, line, grid or heavy-hex, perhaps sized as in line:20, grid:10x12 or "
+            f"heavy-hex:7 (odd, from 3 to 99), not {word!r}"
+        )
+    return name, tuple(int(part) for part in size.split("x") if part)
 
 
 def _whole_number(lowest: int, highest: int) -> Callable[[str], int]:

@@ -11,6 +11,7 @@ _ENDINGS = {
     "mapping": ("",),
     "hamiltonian": (".txt", ".json", ".txt.gz", ".json.gz"),
     "clifford": (".qasm", ".qasm3", ".qpy"),
+    "circuit": (".qasm", ".qasm3", ".qpy"),
     "plot": (".png", ".svg", ".pdf"),
 }
 
@@ -37,7 +38,7 @@ def check_destinations(arguments: Namespace) -> dict[str, str]:
         if obstacle:
             raise ValueError(f"--save-{kind} {path}: {obstacle}")
         destinations[kind] = path
-    for kind in ("mapping", "clifford"):
+    for kind in ("mapping", "clifford", "circuit"):
         if arguments.orbitals and kind in destinations and "fcidump" not in destinations:
             raise ValueError(
                 f"with --orbitals, --save-{kind} fits only the rotated molecule; "

@@ -3,7 +3,7 @@
 import gzip
 import io
 
-from qiskit import qasm2, qasm3, qpy
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 
 from qiskit_rsd.cli.report import COST_TITLES, MAPPING_TITLES, measured_by
 from qiskit_rsd.cli.search import Outcome
@@ -22,8 +22,13 @@ def write_output(kind: str, path: str, outcome: Outcome) -> None:
         content = format_fcidump(outcome.source).encode()
         packed = path.lower().endswith(".gz")
         write_atomically(path, gzip.compress(content, 6, mtime=0) if packed else content)
+    elif kind == "clifford":
+        write_atomically(path, _circuit(outcome.result.circuit, path.lower()))
+    elif kind == "circuit":
+        assert outcome.trotter is not None
+        write_atomically(path, _circuit(outcome.trotter.circuit, path.lower()))
     else:
-        render = {"hamiltonian": _hamiltonian, "clifford": _clifford, "plot": _plot}[kind]
+        render = {"hamiltonian": _hamiltonian, "plot": _plot}[kind]
         write_atomically(path, render(outcome, path.lower()))
 
 
@@ -39,8 +44,7 @@ def _hamiltonian(outcome: Outcome, name: str) -> bytes:
     return gzip.compress(content, compresslevel=6, mtime=0) if name.endswith(".gz") else content
 
 
-def _clifford(outcome: Outcome, name: str) -> bytes:
-    circuit = outcome.result.circuit
+def _circuit(circuit: QuantumCircuit, name: str) -> bytes:
     if name.endswith(".qpy"):
         buffer = io.BytesIO()
         qpy.dump(circuit, buffer)

@@ -11,6 +11,7 @@ from qiskit_rsd import __version__
 from qiskit_rsd.cli.orbitals import describe_rotation
 from qiskit_rsd.cli.search import Outcome
 from qiskit_rsd.cli.tapering import describe_tapering
+from qiskit_rsd.cli.trotter import summarize_trotter, trotter_rows
 
 MAPPING_TITLES = {
     "input": "Input",
@@ -22,6 +23,7 @@ MAPPING_TITLES = {
     "rsd": "RSD",
 }
 COST_TITLES = {"weight": "Pauli weight", "weighted": "Weighted weight", "max_weight": "Max weight"}
+_MAPPING_NEEDED = "States and observables for the circuit need its mapping: add --save-mapping."
 
 
 def measured_by(cost: str) -> str:
@@ -32,6 +34,7 @@ def measured_by(cost: str) -> str:
 def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -> dict[str, Any]:
     """Gather the report's content."""
     paulis, state = outcome.result.operator.paulis, outcome.occupations or []
+    trotter = outcome.trotter
     sector = {"modes": len(state), "occupied": np.flatnonzero(state).tolist()}
     return {
         "version": __version__,
@@ -49,6 +52,7 @@ def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -
         **outcome.costs,
         **({"orbitals": outcome.orbitals} if outcome.orbitals else {}),
         **({"taper": sector} if state else {}),
+        **({"trotter": summarize_trotter(outcome.source, arguments, trotter)} if trotter else {}),
         "seconds": round(outcome.seconds, 3),
         "interrupted": outcome.interrupted,
         "files": written,
@@ -71,11 +75,6 @@ def format_table(summary: dict[str, Any]) -> str:
         costs = summary[name]
         change = f"{costs[cost] / reference - 1:+.1%}" if reference and name != names[0] else ""
         rows.append([MAPPING_TITLES[name], *(_figure(costs[key]) for key in COST_TITLES), change])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    ]
     ending = "was interrupted after" if summary["interrupted"] else "took"
     vacuum = "kept" if options["preserve_vacuum"] else "free"
     return "\n".join(
@@ -83,15 +82,29 @@ def format_table(summary: dict[str, Any]) -> str:
             f"{_printable(summary['source'])}: {_count(summary['qubits'], 'qubit')}, "
             f"{_count(summary['strings'], 'Pauli string')}",
             "",
-            *table,
+            *_aligned(rows),
             "",
+            *([*_aligned(trotter_rows(summary["trotter"])), ""] if "trotter" in summary else []),
             *describe_rotation(summary.get("orbitals")),
             *describe_tapering(summary.get("taper"), summary["qubits"]),
             f"The search {ending} {summary['seconds']:.1f} s (cost {options['cost']}, "
             f"effort {options['effort']:g}, seed {options['seed']}, vacuum {vacuum}).",
             *(f"Wrote the {kind}: {_printable(path)}" for kind, path in summary["files"].items()),
+            *(
+                [_MAPPING_NEEDED]
+                if set(summary["files"]) & {"circuit", "mapping"} == {"circuit"}
+                else []
+            ),
         ]
     )
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
 
 
 def _figure(value: float) -> str:

@@ -12,12 +12,18 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.cli.orbitals import rotate_orbitals
 from qiskit_rsd.cli.tapering import sector_occupations
+from qiskit_rsd.cli.trotter import Trotter, compile_source, fixes_mapping
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.reframing import MapperView
+from qiskit_rsd.fermion.terms import problem_terms
 from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
 from qiskit_rsd.search.optimize import check_options, optimize
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
+
+# After Ctrl-C in the search for a mapping, the circuit gets only one narrow run.
+_LAST_EFFORT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class Outcome:
         source: What was mapped, after any rotation of its orbitals.
         orbitals: The report on that rotation.
         occupations: The state in whose sector the mapping is tapered, if it is.
+        trotter: The circuit, if one was asked for.
     """
 
     result: SearchResult
@@ -49,6 +56,7 @@ class Outcome:
     source: Any
     orbitals: dict[str, Any] | None
     occupations: list[int] | None
+    trotter: Trotter | None
 
 
 def search(arguments: Namespace) -> Outcome:
@@ -71,35 +79,47 @@ def search(arguments: Namespace) -> Outcome:
             f"{arguments.source} is a qubit operator, and --start and --save-mapping apply only to "
             "fermions; --save-clifford writes the change of basis"
         )
+    compiles = arguments.trotter is not None
+    if compiles and not fermionic:
+        raise ValueError(
+            f"{arguments.source} is a qubit operator, and --trotter applies only to fermions; "
+            'in Python, transpile its evolution with init_method="rsd"'
+        )
+    searches = not compiles or fixes_mapping(arguments)
     occupations = sector_occupations(source, arguments)
     # The others come first, so that Ctrl-C in the search leaves nothing slow to do.
-    cost = arguments.cost or ("balanced" if fermionic else "weight")
+    cost = arguments.cost or ("balanced" if fermionic and searches else "weight")
     costs = _reference_costs(source, cost)
     if occupations is not None:
         costs["jordan_wigner_tapered"] = _measure(tapered_jordan_wigner(source, occupations))
 
     keep_vacuum = fermionic if arguments.preserve_vacuum is None else arguments.preserve_vacuum
-    mapper, interrupted, began = None, False, time.perf_counter()
+    mapper, trotter, interrupted, began = None, None, False, time.perf_counter()
     pool = ThreadPoolExecutor(arguments.workers) if arguments.workers else None
     with pool or nullcontext():
-        options = {
-            "cost": cost,
-            "preserve_vacuum": keep_vacuum,
+        shared = {
             "effort": arguments.effort,
             "seed": arguments.seed,
             "executor": pool,
             "progress": False if arguments.quiet else None,
         }
+        options = {"cost": cost, "preserve_vacuum": keep_vacuum, **shared}
         try:
-            if fermionic:
-                mapper = RSDMapper(
-                    source, taper=occupations or False, start=arguments.start, **options
-                )
-                result = mapper.result
-            else:
+            if not fermionic:
                 result = optimize(source, **options)
+            elif searches:
+                taper = occupations or False
+                mapper = RSDMapper(source, taper=taper, start=arguments.start, **options)
+                result = mapper.result
         except SearchInterrupted as stop:
             result, mapper, interrupted = stop.result, stop.mapper, True
+        if compiles:
+            qubits = result.clifford.num_qubits if searches else problem_terms(source).modes_needed
+            if interrupted:
+                shared["effort"] = _LAST_EFFORT
+            trotter = compile_source(source, arguments, qubits, mapper, **shared)
+            mapper = MapperView(trotter.compiled.mapper).placed(trotter.compiled.layout)
+            result, interrupted = mapper.result, interrupted or trotter.interrupted
     return Outcome(
         result=result,
         mapper=mapper,
@@ -112,6 +132,7 @@ def search(arguments: Namespace) -> Outcome:
         source=source,
         orbitals=orbitals,
         occupations=occupations,
+        trotter=trotter,
     )
 
 

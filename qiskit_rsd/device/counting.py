@@ -36,3 +36,8 @@ def two_qubit_count(circuit: QuantumCircuit) -> int:
             turns = len(values) if isinstance(values, range | tuple) else 1
             count += turns * sum(map(two_qubit_count, operation.blocks))
     return count
+
+
+def two_qubit_depth(circuit: QuantumCircuit) -> int:
+    """Count the layers of two-qubit gates."""
+    return int(circuit.depth(lambda instruction: len(instruction.qubits) == 2))

@@ -1,5 +1,6 @@
 """What the circuit compilers need of a mapper: its strings, and the same mapping in a new frame."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -67,9 +68,10 @@ class MapperView(NamedTuple):
         result = with_operator(old, operator, whole, pauli_weight)
         return self._with(state._replace(result=result, layout=layout))
 
-    def placed(self, layout: tuple[int, ...] | None) -> RSDMapper:
+    def placed(self, layout: Sequence[int] | None) -> RSDMapper:
         """Give the same mapping with another layout."""
-        return self._with(self.mapper._mapping._replace(layout=layout))
+        places = None if layout is None else tuple(layout)
+        return self._with(self.mapper._mapping._replace(layout=places))
 
     @staticmethod
     def _with(state: object) -> RSDMapper:

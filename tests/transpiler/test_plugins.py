@@ -7,12 +7,14 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit.synthesis import SuzukiTrotter
 from qiskit.transpiler import CouplingMap, generate_preset_pass_manager, preset_passmanagers
 from qiskit.transpiler.passes import HLSConfig
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel
 from qiskit_nature.second_q.hamiltonians.lattices import SquareLattice
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
+from qiskit_rsd import RSDPass
 from qiskit_rsd.transpiler import planner
 
 BASIS = ["cx", "rz", "sx", "x"]
@@ -90,6 +92,26 @@ def test_is_never_worse_after_routing(circuit, device):
 
 def test_ten_hubbard_steps_need_about_half_the_gates():
     assert ratio(hubbard(4, 4, 10), INIT) < 0.55
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("flatten", [True, False])
+def test_networks_lie_on_the_device_and_keep_the_unitary(order, flatten):
+    operator, device = hubbard(1, 3, 1).data[0].operation.operator, CouplingMap.from_heavy_hex(3)
+    circuit, formula = QuantumCircuit(6), SuzukiTrotter(order, reps=2)
+    for time in (0.1, 0.3):
+        circuit.append(PauliEvolutionGate(operator, time, synthesis=formula), circuit.qubits)
+    options = {"coupling_map": device, "basis_gates": BASIS, "seed_transpiler": 1}
+    pipeline = generate_preset_pass_manager(2, **options)
+    lighter = RSDPass(pipeline=pipeline, flatten=flatten, effort=0.2)(circuit)
+    plain = lighter.decompose("PauliEvolution")
+    assert Operator(plain) == Operator(circuit.decompose())
+    assert pipeline.run(lighter).count_ops()["cx"] <= plain.count_ops()["cx"]
+    assert pipeline.run(lighter).count_ops()["cx"] < pipeline.run(circuit).count_ops()["cx"]
+
+
+def test_ten_hubbard_steps_on_heavy_hex_need_three_quarters_of_the_gates():
+    assert ratio(hubbard(4, 4, 10), INIT, coupling_map=CouplingMap.from_heavy_hex(5)) <= 0.75
 
 
 def test_a_single_step_is_never_worse():

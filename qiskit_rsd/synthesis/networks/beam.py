@@ -66,6 +66,19 @@ class _Survey(NamedTuple):
     """By the letters on one pair and the qubit that is toggled, the change in score."""
 
 
+def _new_survey(states: States, scoring: Scoring) -> _Survey:
+    count, num_qubits = states.costs.shape[1], states.stamps.shape[1]
+    return _Survey(
+        near=np.zeros_like(states.waiting[0]),
+        levels=np.zeros(count, dtype=np.int64),
+        changes=np.zeros((count, 2), dtype=np.int64),
+        due=np.zeros(count, dtype=np.int64),
+        sites=np.zeros(num_qubits, dtype=np.int64),
+        pairs=np.zeros(scoring.num_pairs, dtype=_PAIR),
+        totals=np.zeros((16, 3), dtype=np.int64),
+    )
+
+
 def search(
     start: States,
     width: int,
@@ -80,16 +93,8 @@ def search(
     the search gives None.
     """
     states = States._make(np.repeat(part, 2 * width, axis=0) for part in start)
-    count, num_qubits = states.costs.shape[1], states.stamps.shape[1]
-    survey = _Survey(
-        near=np.zeros_like(states.waiting[0]),
-        levels=np.zeros(count, dtype=np.int64),
-        changes=np.zeros((count, 2), dtype=np.int64),
-        due=np.zeros(count, dtype=np.int64),
-        sites=np.zeros(num_qubits, dtype=np.int64),
-        pairs=np.zeros(scoring.num_pairs, dtype=_PAIR),
-        totals=np.zeros((16, 3), dtype=np.int64),
-    )
+    count = states.costs.shape[1]
+    survey = _new_survey(states, scoring)
     trail: list[np.ndarray] = []
     alive, winner = 1, -1
     while winner < 0:

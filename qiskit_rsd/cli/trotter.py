@@ -1,0 +1,132 @@
+"""The command's ``--trotter``: a circuit for a named topology, beside stock Qiskit's."""
+
+import math
+from argparse import Namespace
+from itertools import count
+from typing import Any, NamedTuple
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.synthesis import LieTrotter, SuzukiTrotter
+from qiskit.transpiler import CouplingMap
+
+from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.trotter import compile_trotter
+from qiskit_rsd.device.counting import default_pipeline, two_qubit_depth
+from qiskit_rsd.fermion.comparison import conventional_mappings
+from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.search.result import SearchInterrupted
+
+# Routing more rotations than this takes Qiskit many minutes and gigabytes.
+_MOST_STOCK_ROTATIONS = 300_000
+
+
+class Trotter(NamedTuple):
+    """A compiled circuit, and the device that it is for."""
+
+    compiled: CompiledCircuit
+    topology: str
+    device: CouplingMap | None
+    interrupted: bool
+
+    @property
+    def circuit(self) -> QuantumCircuit:
+        """The circuit on the device's qubits."""
+        if self.device is None:
+            return self.compiled.circuit
+        return QuantumCircuit(self.device.size()).compose(
+            self.compiled.circuit, self.compiled.layout
+        )
+
+
+def _device(name: str, sizes: tuple[int, ...], qubits: int) -> tuple[str, CouplingMap | None]:
+    """Build a topology, by default the smallest of its kind that holds the qubits."""
+    if name == "all":
+        return name, None
+    if name == "line":
+        sizes = sizes or (max(qubits, 2),)
+        device = CouplingMap.from_line(*sizes)
+    elif name == "grid":
+        columns = max(math.isqrt(qubits - 1) + 1, 2)
+        sizes = sizes or (-(-qubits // columns), columns)
+        device = CouplingMap.from_grid(*sizes)
+    else:
+        sizes = sizes or (next(d for d in count(3, 2) if 5 * d * d - 2 * d - 1 >= 2 * qubits),)
+        device = CouplingMap.from_heavy_hex(*sizes)
+    return f"{name}:{'x'.join(map(str, sizes))}", device
+
+
+def fixes_mapping(arguments: Namespace) -> bool:
+    """Tell whether an option asks for a certain mapping, so that the compiler may not choose."""
+    asked = arguments.cost or arguments.taper or arguments.start != "auto"
+    return bool(asked) or arguments.preserve_vacuum is False
+
+
+def compile_source(
+    source: Any, arguments: Namespace, qubits: int, mapper: RSDMapper | None, **options: Any
+) -> Trotter:
+    """Compile with the command's options, and the search's ``options``."""
+    topology, device = _device(*arguments.topology, qubits)
+    try:
+        compiled = compile_trotter(
+            source,
+            arguments.trotter,
+            steps=arguments.steps,
+            order=arguments.order,
+            conserve_particles=arguments.conserve_particles,
+            mapper=mapper,
+            coupling_map=device,
+            objective=arguments.objective,
+            **options,
+        )
+    except SearchInterrupted as stop:
+        return Trotter(stop.compiled, topology, device, True)
+    return Trotter(compiled, topology, device, False)
+
+
+def _stock_counts(source: Any, arguments: Namespace, trotter: Trotter) -> dict[str, int] | None:
+    """Transpile Jordan-Wigner at level 2, unless that is too large or does not fit the device."""
+    operator = conventional_mappings(source, ["jordan_wigner"])["jordan_wigner"]
+    order, steps, device = arguments.order, arguments.steps, trotter.device
+    too_long = Formula(order, steps, "cx").passes * operator.size > _MOST_STOCK_ROTATIONS
+    if too_long or (device is not None and device.size() < operator.num_qubits):
+        return None
+    operator.coeffs = operator.coeffs.real.astype(complex)
+    formula = LieTrotter(reps=steps) if order == 1 else SuzukiTrotter(order, reps=steps)
+    circuit = QuantumCircuit(operator.num_qubits)
+    circuit.append(PauliEvolutionGate(operator, arguments.trotter, "", formula), circuit.qubits)
+    stock = default_pipeline(arguments.seed, coupling_map=device).run(circuit)
+    return {"cx": stock.count_ops().get("cx", 0), "depth": two_qubit_depth(stock)}
+
+
+def summarize_trotter(source: Any, arguments: Namespace, trotter: Trotter) -> dict[str, Any]:
+    """Gather the report on the circuit. Ctrl-C skips the comparison."""
+    try:
+        stock = None if trotter.interrupted else _stock_counts(source, arguments, trotter)
+    except KeyboardInterrupt:
+        stock = None
+    return {
+        "time": arguments.trotter,
+        "steps": arguments.steps,
+        "order": arguments.order,
+        "conserve_particles": arguments.conserve_particles,
+        "objective": arguments.objective,
+        "topology": trotter.topology,
+        "layout": trotter.compiled.layout,
+        "stock": stock,
+        "rsd": {"cx": trotter.compiled.cx_count, "depth": trotter.compiled.cx_depth},
+    }
+
+
+def trotter_rows(report: dict[str, Any]) -> list[list[str]]:
+    """Give the table of gates."""
+    stock, ours = report["stock"], report["rsd"]
+    figures = [str(stock[key]) if stock else "skipped" for key in ours]
+    key = report["objective"]
+    change = f"{ours[key] / stock[key] - 1:+.1%}" if stock and stock[key] else ""
+    return [
+        [f"Circuit ({report['topology']})", "CX", "CX depth", "Change"],
+        ["Qiskit, Jordan-Wigner", *figures, ""],
+        ["RSD", *map(str, ours.values()), change],
+    ]
