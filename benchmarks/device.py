@@ -16,6 +16,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from benchmarks import gates
+from benchmarks.tables import parse_cases, print_header, print_row
 from qiskit_rsd import RSDMapper
 from qiskit_rsd.device.embedding import chain_traffic, embed
 from qiskit_rsd.models import chain, hopping, hubbard
@@ -61,9 +62,9 @@ def path_on(device: CouplingMap, length: int) -> list[int]:
 
 def main() -> None:
     """Run the benchmark."""
-    arguments = gates.parse_cases(argparse.ArgumentParser(description=__doc__), CASES)
+    arguments = parse_cases(argparse.ArgumentParser(description=__doc__), CASES)
     mappings = "Nature JW", "sorted JW on a path", "RSD, no device", "RSD"
-    gates.print_header("Routed CX", "device", *mappings, "RSD / Nature", "CPU seconds")
+    print_header("Routed CX", "device", *mappings, "RSD / Nature", "CPU seconds")
     for name in arguments.cases:
         hamiltonian = CASES[name]()
         plain = JordanWignerMapper().map(hamiltonian)
@@ -79,7 +80,7 @@ def main() -> None:
                 routed_cx(mapper.map(hamiltonian), device, mapper.layout),
             ]
             ratio = f"{counts[-1] / counts[0]:.2f}"
-            gates.print_row([name, device_name, *counts, ratio, f"{seconds:.0f}"])
+            print_row([name, device_name, *counts, ratio, f"{seconds:.0f}"])
 
 
 if __name__ == "__main__":

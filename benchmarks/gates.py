@@ -8,7 +8,7 @@ synthesis and for Qiskit's default. With ``--trotter`` it prints the Trotter err
 
 import argparse
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -21,6 +21,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 from scipy.sparse.linalg import expm_multiply
 
 from benchmarks.paper.instances import load
+from benchmarks.tables import parse_cases, print_header, print_row
 from qiskit_rsd import Descent, RSDMapper
 from qiskit_rsd.fermion.building import blocks_of
 from qiskit_rsd.fermion.inspection import encoding_of
@@ -74,18 +75,6 @@ def by_label(operator: SparsePauliOp) -> SparsePauliOp:
 def in_our_order(hamiltonian: FermionicOp) -> RSDMapper:
     """Give Jordan-Wigner, with its qubits numbered and its terms ordered as ``RSDMapper`` does."""
     return RSDMapper(hamiltonian, cost="weight", strategy=Descent(iterations=0))
-
-
-def print_row(cells: Iterable[object]) -> None:
-    """Print a row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*titles: str) -> None:
-    """Begin a Markdown table."""
-    print()
-    print_row(titles)
-    print("|---" + "|--:" * (len(titles) - 1) + "|")
 
 
 def gate_cells(circuits: list[QuantumCircuit]) -> list[str]:
@@ -161,15 +150,6 @@ def print_speed() -> None:
             order(operator, blocks_of(operator, encoding_of(mapper, None)))
             seconds.append(f"{time.process_time() - begun:.2g}")
         print_row([name, operator.num_qubits, len(operator), *seconds])
-
-
-def parse_cases(parser: argparse.ArgumentParser, cases: Iterable[str]) -> argparse.Namespace:
-    """Read the command line, with all ``cases`` if it names none."""
-    parser.add_argument("cases", nargs="*", metavar="CASE", default=[*cases], help=", ".join(cases))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - set(cases):
-        parser.error(f"unknown case {min(unknown)}; choose from {', '.join(cases)}")
-    return arguments
 
 
 def main() -> None:

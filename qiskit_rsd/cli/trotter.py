@@ -40,8 +40,9 @@ class Trotter(NamedTuple):
         )
 
 
-def _device(name: str, sizes: tuple[int, ...], qubits: int) -> tuple[str, CouplingMap | None]:
+def _device(topology: tuple[str, tuple[int, ...]], qubits: int) -> tuple[str, CouplingMap | None]:
     """Build a topology, by default the smallest of its kind that holds the qubits."""
+    name, sizes = topology
     if name == "all":
         return name, None
     if name == "line":
@@ -67,7 +68,7 @@ def compile_source(
     source: Any, arguments: Namespace, qubits: int, mapper: RSDMapper | None, **options: Any
 ) -> Trotter:
     """Compile with the command's options, and the search's ``options``."""
-    topology, device = _device(*arguments.topology, qubits)
+    topology, device = _device(arguments.topology, qubits)
     try:
         compiled = compile_trotter(
             source,
@@ -85,10 +86,11 @@ def compile_source(
     return Trotter(compiled, topology, device, False)
 
 
-def _stock_counts(source: Any, arguments: Namespace, trotter: Trotter) -> dict[str, int] | None:
+def _stock_counts(source: Any, arguments: Namespace) -> dict[str, int] | None:
     """Transpile Jordan-Wigner at level 2, unless that is too large or does not fit the device."""
     operator = conventional_mappings(source, ["jordan_wigner"])["jordan_wigner"]
-    order, steps, device = arguments.order, arguments.steps, trotter.device
+    order, steps = arguments.order, arguments.steps
+    device = _device(arguments.topology, operator.num_qubits)[1]
     too_long = Formula(order, steps, "cx").passes * operator.size > _MOST_STOCK_ROTATIONS
     if too_long or (device is not None and device.size() < operator.num_qubits):
         return None
@@ -103,7 +105,7 @@ def _stock_counts(source: Any, arguments: Namespace, trotter: Trotter) -> dict[s
 def summarize_trotter(source: Any, arguments: Namespace, trotter: Trotter) -> dict[str, Any]:
     """Gather the report on the circuit. Ctrl-C skips the comparison."""
     try:
-        stock = None if trotter.interrupted else _stock_counts(source, arguments, trotter)
+        stock = None if trotter.interrupted else _stock_counts(source, arguments)
     except KeyboardInterrupt:
         stock = None
     return {

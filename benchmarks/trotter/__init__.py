@@ -1,0 +1,1 @@
+"""``compile_trotter`` beside other compilers: python -m benchmarks.trotter"""

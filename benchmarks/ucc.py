@@ -1,0 +1,189 @@
+"""``compile_ucc`` beside other routes to UCCSD: python -m benchmarks.ucc
+
+Set ``PYTHONHASHSEED=0``: the order in which Nature lists a molecule's terms depends on it.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit.transpiler import CouplingMap
+from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
+from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
+from scipy.optimize import minimize
+from scipy.sparse.linalg import eigsh
+
+from benchmarks.tables import parse_cases, print_header, print_row
+from benchmarks.trotter.cases import problem_of
+from benchmarks.trotter.peers import counts_of, pytket_circuit
+from qiskit_rsd import RSDMapper, compile_ucc
+from qiskit_rsd.circuits.excitations import generator
+from qiskit_rsd.device.counting import BASIS
+
+CASES = ("LiH-sto3g", "H2O-sto3g", "BeH2-sto3g", "NH3-sto3g")
+NOISY_CASES = {"H2-631g": None, "LiH-sto3g": (2, 3), "H2O-sto3g": (4, 4)}
+
+
+class Ansatz(NamedTuple):
+    """One route to a state.
+
+    Attributes:
+        generators: One for each parameter, in the mapping of ``hamiltonian``.
+        reference: The circuit for the Hartree-Fock state.
+        options: For ``transpile``.
+    """
+
+    name: str
+    circuit: QuantumCircuit
+    hamiltonian: SparsePauliOp
+    generators: list[SparsePauliOp]
+    reference: QuantumCircuit
+    options: dict[str, Any]
+
+    def compiled(self, angles: np.ndarray | None = None, **device: Any) -> QuantumCircuit:
+        """Transpile at level 2, and then bind any angles."""
+        options = {"optimization_level": 2, "seed_transpiler": 0, **self.options, **device}
+        circuit = transpile(self.circuit, **options)
+        return circuit if angles is None else circuit.assign_parameters(angles)
+
+
+def _natures(problem: Any) -> Iterator[Ansatz]:
+    plain, sizes = JordanWignerMapper(), (problem.num_spatial_orbitals, problem.num_particles)
+    for name, mapper in {
+        "Jordan-Wigner": plain,
+        "Tapered Jordan-Wigner": problem.get_tapered_mapper(plain),
+        "`RSDMapper(taper=True)`": RSDMapper(problem, taper=True),
+    }.items():
+        reference = HartreeFock(*sizes, mapper)
+        circuit = UCCSD(*sizes, mapper, initial_state=reference)
+        parts = circuit, mapper.map(problem.hamiltonian.second_q_op()), circuit.operators, reference
+        yield Ansatz(name, *parts, {})
+        yield Ansatz(f"{name}, our plugin", *parts, {"init_method": "rsd"})
+
+
+def _ours(problem: Any, device: Any) -> Ansatz:
+    done, modes = compile_ucc(problem, coupling_map=device), problem.num_spin_orbitals
+    generators = done.mapper.map([generator(each, modes) for each in done.excitations])
+    reference = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, done.mapper)
+    options = {"initial_layout": done.layout}
+    return Ansatz("`compile_ucc`", done.circuit, done.operator, generators, reference, options)
+
+
+def _by_pytket(tapered: Ansatz, as_box: bool) -> Ansatz:
+    """Fix the angles at random, which spares pytket its symbols."""
+    angles = np.random.default_rng(0).uniform(0.1, 0.3, len(tapered.generators))
+    terms = [
+        (label, angle * c.real)
+        for operator, angle in zip(tapered.generators, angles, strict=True)
+        for label, c in operator.to_list()
+    ]
+    circuit = tapered.reference.compose(pytket_circuit(terms, tapered.circuit.num_qubits, as_box))
+    name = "Tapered, pytket " + ("`TermSequenceBox`" if as_box else "`GreedyPauliSimp`")
+    return tapered._replace(name=name, circuit=circuit)
+
+
+def best_angles(ansatz: Ansatz) -> np.ndarray:
+    """Minimise the exact energy. For these generators, ``G**3 = G``."""
+    hamiltonian, start = ansatz.hamiltonian.to_matrix(True), Statevector(ansatz.reference).data
+    matrices = [operator.to_matrix(True) for operator in ansatz.generators]
+
+    def turned(state: np.ndarray, matrix: Any, angle: float) -> np.ndarray:
+        once = matrix @ state
+        return state - 1j * np.sin(angle) * once + (np.cos(angle) - 1) * (matrix @ once)
+
+    def energy(angles: np.ndarray) -> tuple[float, np.ndarray]:
+        state, slopes = start, np.zeros(len(angles))
+        for matrix, angle in zip(matrices, angles, strict=True):
+            state = turned(state, matrix, angle)
+        dual = hamiltonian @ state
+        value = np.vdot(state, dual).real
+        for k in reversed(range(len(angles))):
+            slopes[k] = 2 * np.vdot(dual, matrices[k] @ state).imag
+            state, dual = (turned(vector, matrices[k], -angles[k]) for vector in (state, dual))
+        return value, slopes
+
+    return minimize(energy, np.zeros(len(matrices)), jac=True, method="BFGS").x
+
+
+def _exact_energy(ansatz: Ansatz, angles: np.ndarray) -> float:
+    circuit = transpile(ansatz.circuit.assign_parameters(angles), basis_gates=["cx", "u"])
+    return Statevector(circuit).expectation_value(ansatz.hamiltonian).real
+
+
+def print_gates(cases: list[str]) -> None:
+    """Print the size of each circuit, and how near ``compile_ucc`` comes to the lowest energy."""
+    device, notes = CouplingMap.from_heavy_hex(5), []
+    titles = "Qubits", "Parameters", "Groups", "CX / depth", "On heavy hex", "Seconds"
+    for case in cases:
+        problem, began = problem_of(case), time.perf_counter()
+        ours = _ours(problem, None)
+        searching, ansatzes = time.perf_counter() - began, list(_natures(problem))
+        ansatzes += [_by_pytket(ansatzes[2], as_box) for as_box in (False, True)]
+        print_header(case, *titles)
+        for anywhere, placed in [*((a, a) for a in ansatzes), (ours, _ours(problem, device))]:
+            began = time.perf_counter()
+            counts = [counts_of(anywhere.compiled(basis_gates=BASIS))]
+            seconds = time.perf_counter() - began + searching * (anywhere is ours)
+            counts.append(counts_of(placed.compiled(basis_gates=BASIS, coupling_map=device)))
+            groups = len(anywhere.hamiltonian.group_commuting(qubit_wise=True))
+            sizes = anywhere.circuit.num_qubits, len(anywhere.generators), groups
+            shown = "" if "pytket" in anywhere.name else f"{seconds:.1f}"
+            print_row([anywhere.name, *sizes, *(f"{cx} / {depth}" for cx, depth in counts), shown])
+        lowest = eigsh(ours.hamiltonian.to_matrix(True), 1, which="SA")[0][0]
+        notes.append(f"{case}: {1e3 * (_exact_energy(ours, best_angles(ours)) - lowest):.2f} mHa")
+    print("\nAbove the lowest energy:", ", ".join(notes))
+
+
+def _noisy_energy(ansatz: Ansatz, angles: np.ndarray, backend: Any) -> tuple[int, float]:
+    """Give the two-qubit gates, and the energy with gate noise and then readout errors."""
+    from qiskit_aer import AerSimulator
+
+    circuit = ansatz.compiled(angles, backend=backend)
+    gates, qubits = circuit.count_ops().get("cz", 0), circuit.layout.final_index_layout()
+    circuit.save_density_matrix(qubits)
+    simulator = AerSimulator.from_backend(backend, method="density_matrix")
+    state = simulator.run(circuit).result().data()["density_matrix"]
+    kept = np.array([1 - 2 * backend.target["measure"][qubit,].error for qubit in qubits])
+    paulis = ansatz.hamiltonian.paulis
+    damping = np.where(paulis.x | paulis.z, kept, 1).prod(axis=1)
+    return gates, state.expectation_value(
+        SparsePauliOp(paulis, ansatz.hamiltonian.coeffs * damping)
+    ).real
+
+
+def print_noise() -> None:
+    """Print the error of the energy at the best angles, under the noise of IBM's Fez."""
+    from qiskit_ibm_runtime.fake_provider import FakeFez
+
+    backend, columns = FakeFez(), {}
+    for case, active in NOISY_CASES.items():
+        problem = problem_of(case)
+        problem = ActiveSpaceTransformer(*active).transform(problem) if active else problem
+        column = columns[f"{case} {active or ''}".strip()] = {}
+        for ansatz in [*_natures(problem), _ours(problem, backend)]:
+            angles = best_angles(ansatz)
+            gates, energy = _noisy_energy(ansatz, angles, backend)
+            column[ansatz.name] = f"{1e3 * (energy - _exact_energy(ansatz, angles)):.0f} ({gates})"
+    print_header("Error in mHa (CZ)", *columns)
+    for name in column:
+        print_row([name, *(cells[name] for cells in columns.values())])
+
+
+def main() -> None:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--noise", action="store_true", help="simulate a real device's noise")
+    arguments = parse_cases(parser, CASES)
+    warnings.simplefilter("ignore")
+    compile_ucc(problem_of("H2-631g"), effort=0.01)  # Loads the kernels.
+    print_noise() if arguments.noise else print_gates(arguments.cases)
+
+
+if __name__ == "__main__":
+    main()
