@@ -145,6 +145,12 @@ def test_majoranas_spells_what_the_mapper_maps(mapper, ours):
     assert len(colours) == 4
 
 
+def test_a_tapered_mapping_shows_the_qubits_that_remain():
+    mapper = RSDMapper(models.hubbard(1, 3), taper=[1, 1, 0, 0, 0, 0], effort=0.01)
+    (ax,) = plot_majoranas(mapper).axes
+    assert ax.images[0].get_array().shape[:2] == (4, 12)
+
+
 def test_a_large_mapping_gets_a_legend_in_place_of_letters():
     (ax,) = plot_majoranas(JordanWignerMapper(), num_modes=40).axes
     assert ax.images[0].get_array().shape[:2] == (40, 80)

@@ -29,11 +29,13 @@ class RotatedBasis(Enum):
 
     ROTATED = "rotated"
     """The index of an orbital no longer says how deep it lies."""
-    WITH_CONSTANT = "molecular, with a constant among the integrals"
+    WITH_CONSTANT = "molecular"
     """Those transformers would drop it."""
 
     def __str__(self) -> str:
         way_out = "freeze the core and choose the active space before OrbitalTransformer"
+        if self is RotatedBasis.WITH_CONSTANT:
+            way_out = f"it would lose the constant among the integrals; {way_out}"
         return f"{self.value} ({way_out})"
 
 

@@ -39,7 +39,7 @@ class OrbitalTransformer(BaseTransformer):
     Attributes:
         rotation: The last rotation, as an array ``[spin, old orbital, new orbital]``.
         num_dropped: How many non-zero integrals it dropped. Symmetric copies count once.
-        error_bound: No eigenvalue or expectation value moved further than this by their loss.
+        error_bound: No energy moved further than this by their loss.
 
     Example:
         Two Hubbard sites, given as their bonding and antibonding orbitals, are found again.

@@ -246,6 +246,11 @@ def test_defaults_match_or_beat_the_paper(name, cost, paper):
     assert round(RSDMapper(molecule(name), cost=cost).result.cost - paper, 3) <= 0.001
 
 
+def test_symmetries_lead_to_the_deepest_known_basin():
+    # Without the moves by symmetries, most seeds end at 12108.
+    assert RSDMapper(molecule("O2-sto3g"), cost="weight").result.cost <= 11960
+
+
 def test_max_weight_beats_the_conventional_mappings():
     hubbard = models.hubbard(4, 4)
     conventional = min(letter_counts(op).max() for op in conventional_mappings(hubbard).values())

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from pyscf import fci, gto, mcscf, scf
 from qiskit.quantum_info import Statevector
-from qiskit_nature.exceptions import QiskitNatureError
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from qiskit_rsd import OrbitalTransformer, RSDMapper, models
@@ -47,7 +46,7 @@ def test_interleaved_spins_stay_interleaved(field):
 
 
 def test_nature_is_not_left_to_drop_the_constant(field):
-    with pytest.raises(QiskitNatureError, match="constant among the integrals"):
+    with pytest.raises(NotImplementedError, match="constant among the integrals"):
         ActiveSpaceTransformer(2, 2).transform(OrbitalTransformer().transform(field))
 
 
