@@ -1,4 +1,4 @@
-"""The file that ``RSDMapper.save`` writes. ``docs/saved-format.md`` describes it."""
+"""The file that ``RSDMapper.save`` writes. ``docs/reference/saved-format.md`` describes it."""
 
 import hashlib
 import json
