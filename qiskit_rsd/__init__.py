@@ -1,4 +1,4 @@
-"""Fermion-to-qubit mappings of low Pauli weight, by Randomized Subsystem Descent."""
+"""Short circuits and light fermion-to-qubit mappings, by Randomized Subsystem Descent."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

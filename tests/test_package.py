@@ -82,10 +82,10 @@ def test_no_imports_go_in_a_circle():
 
 
 def test_every_public_name_exists_and_is_documented():
-    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
+    manual = (Path(__file__).parents[1] / "docs" / "reference" / "api.md").read_text("utf-8")
     for name in qiskit_rsd.__all__:
         assert getattr(qiskit_rsd, name).__doc__
-        assert f"`{name}" in manual
+        assert f":: {name}" in manual
     with pytest.raises(AttributeError, match="no attribute 'missing'"):
         _ = qiskit_rsd.missing
 

@@ -5,7 +5,7 @@ import pytest
 
 nbformat = pytest.importorskip("nbformat")
 
-TUTORIALS = Path(__file__).parents[1] / "tutorials"
+TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
 each_tutorial = pytest.mark.parametrize(
     "path", sorted(TUTORIALS.glob("*.ipynb")), ids=lambda path: path.stem
 )
@@ -47,7 +47,7 @@ def test_it_is_stored_with_clean_outputs(path):
 
 @each_tutorial
 def test_it_is_listed_and_its_links_lead_somewhere(path):
-    assert f"({path.name})" in (TUTORIALS / "README.md").read_text(encoding="utf-8")
+    assert f"({path.name})" in (TUTORIALS / "index.md").read_text(encoding="utf-8")
     for cell in nbformat.read(path, as_version=4).cells:
         if cell.cell_type == "markdown":
             for link in re.findall(r"\]\(([^)#:]+)[)#]", cell.source):

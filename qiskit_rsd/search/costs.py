@@ -11,7 +11,7 @@ from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 
 
 class Cost(Protocol):
-    """Any function of the transformed operator. See ``docs/how-to/extending.md``."""
+    """Any function of the transformed operator. See :doc:`/how-to/extending`."""
 
     def __call__(self, operator: SparsePauliOp, /) -> float:
         """Give a finite number; lower is better."""

@@ -11,7 +11,7 @@ from qiskit_rsd.search.descent.position import Position
 
 
 class Sampler(Protocol):
-    """Chooses the qubits of the next subsystem. See ``docs/how-to/extending.md``."""
+    """Chooses the qubits of the next subsystem. See :doc:`/how-to/extending`."""
 
     def __call__(
         self, strings: SparsePauliOp, width: int, rng: np.random.Generator, /

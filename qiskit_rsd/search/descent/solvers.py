@@ -22,7 +22,7 @@ _ANY_DEPTH = 12
 
 
 class Solver(Protocol):
-    """Proposes a Clifford for a subsystem. See ``docs/how-to/extending.md``."""
+    """Proposes a Clifford for a subsystem. See :doc:`/how-to/extending`."""
 
     def __call__(
         self, subsystem: SparsePauliOp, rng: np.random.Generator, /
