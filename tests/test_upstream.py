@@ -9,6 +9,7 @@ from distributed.cfexecutor import ClientExecutor
 from qiskit import QuantumCircuit, qpy, synthesis
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 from qiskit_nature.second_q.algorithms.excited_states_solvers.qeom_electronic_ops_builder import (
     build_electronic_ops,
 )
@@ -24,6 +25,7 @@ from qiskit_rsd.fermion.nature_internals import (
 from qiskit_rsd.runtime import jit, numba_internals
 from qiskit_rsd.runtime.dask_workers import DaskWorkers
 from qiskit_rsd.transpiler import formulas
+from qiskit_rsd.transpiler.devices import PipelineDevice
 from qiskit_rsd.transpiler.evolutions import is_conditional
 
 
@@ -117,3 +119,14 @@ def test_numba_takes_our_cache_and_our_libraries(monkeypatch):
 def test_numba_compiles_kernels_without_allocation():
     with pytest.raises(Exception, match="NRT"):
         jit.kernel(lambda: np.zeros(1))()
+
+
+@pytest.mark.parametrize("layout", [None, [2, 1, 0]])
+def test_a_preset_pipeline_shows_its_device_and_layout(layout):
+    options = {"basis_gates": ["cx", "u"], "coupling_map": CouplingMap.from_line(4)}
+    device = PipelineDevice(generate_preset_pass_manager(2, initial_layout=layout, **options), 0)
+    parts = device.parts(QuantumCircuit(3), (0, 1, 2), np.ones((1, 6), dtype=bool))
+    assert device.is_sparse
+    assert len(parts) == (1 if layout else 2)
+    assert parts[0].distances[0].tolist() == [0, 1, 2]
+    assert not PipelineDevice(generate_preset_pass_manager(2, basis_gates=["cx", "u"]), 0).is_sparse

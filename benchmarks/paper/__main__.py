@@ -1,4 +1,4 @@
-"""Run the paper's experiments, draw the figures and print the tables. See ``docs/explanation/paper.md``."""
+"""Run the paper's experiments, draw the figures and print the tables."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""How large each experiment is. ``docs/explanation/paper.md`` sets the full mode against the paper."""
+"""How large each experiment is. The manual sets the full mode against the paper."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

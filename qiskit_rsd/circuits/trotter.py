@@ -20,7 +20,7 @@ from qiskit_rsd.fermion.reframing import MapperView
 from qiskit_rsd.fermion.terms import Problem, problem_terms
 from qiskit_rsd.io.libraries import as_nature
 from qiskit_rsd.pauli.bits import Bits
-from qiskit_rsd.pauli.columns import invert_basis, product, string_matrix, to_clifford
+from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
 from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.runtime.limits import MAX_ROTATIONS, check_qubits
@@ -101,17 +101,13 @@ def compile_trotter(
         operator = mapper.result.operator
     view = MapperView(mapper)
 
-    coefficients = plain_coefficients(operator).real
-    operator = to_operator(operator.paulis.x, operator.paulis.z, coefficients.astype(complex))
-    strings = string_matrix(operator.paulis)
-    acts = strings.any(axis=1) & (coefficients != 0)
-    blocks = view.blocks(operator)[acts] if conserve_particles else np.arange(acts.sum())
-    rotations = Rotations(strings[acts], blocks)
-    leading = leading_terms(coefficients[acts], view.diagonal(strings[acts]), view.num_qubits)
+    operator, rotations = _rotations(operator, view, bool(conserve_particles))
+    strings, count = rotations.strings, len(rotations.strings)
+    leading = leading_terms(operator.coeffs.real[:count], view.diagonal(strings), view.num_qubits)
     formula = replace(formula, may_delay=not len(leading))
 
     def choose(maker: Origins) -> list[Origin]:
-        return [maker.led_by(o, leading) for o in _origins(request, view, strings[acts], maker)]
+        return [maker.led_by(o, leading) for o in _origins(request, view, strings, maker)]
 
     outcome = best_network(
         request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
@@ -123,14 +119,14 @@ def compile_trotter(
         mapper, operator = view.followed_by(frame, origin.layout), conjugate(operator, frame)
     elif request.mapper is None:
         mapper = view.placed(origin.layout)
-    coefficients = plain_coefficients(operator).real
+    coefficients = operator.coeffs.real
     circuit, turns = formula.circuit(
-        origin.start.rotations, outcome.steps, coefficients[acts], time
+        origin.start.rotations, outcome.steps, coefficients[:count], time
     )
-    constant = float(coefficients[~acts].sum())
-    if constant or not acts.any():  # If nothing rotates, this keeps the time's parameters in being.
+    constant = float(coefficients[count:].sum())
+    if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
         circuit.global_phase -= constant * time
-    operator = take_terms(operator, np.append(np.flatnonzero(~acts), np.flatnonzero(acts)[turns]))
+    operator = take_terms(operator, np.append(np.arange(count, operator.size), turns))
     layout = None if origin.layout is None else list(origin.layout)
     return outcome.deliver(CompiledCircuit(circuit, mapper, layout, operator))
 
@@ -180,6 +176,19 @@ def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula)
             "compile fewer steps or a lower order, and repeat that circuit"
         )
     return image
+
+
+def _rotations(
+    operator: SparsePauliOp, view: MapperView, conserve: bool
+) -> tuple[SparsePauliOp, Rotations]:
+    """Give the operator with real coefficients, and its first terms, which need a rotation."""
+    strings, coefficients = string_matrix(operator.paulis), plain_coefficients(operator).real
+    blocks = view.blocks(operator) if conserve else np.arange(operator.size)
+    acts = strings.any(axis=1) & (coefficients != 0)
+    # Among equals the beam prefers early terms, and large blocks cost most if they are left over.
+    order = np.argsort(-np.bincount(blocks)[blocks] * acts, kind="stable")
+    ordered = to_operator(*split(strings[order]), coefficients[order].astype(complex))
+    return ordered, Rotations(strings[order[: acts.sum()]], blocks[order[: acts.sum()]])
 
 
 def _origins(request: Request, view: MapperView, strings: Bits, maker: Origins) -> list[Origin]:

@@ -1,4 +1,4 @@
-"""Other libraries' fermionic objects as Qiskit Nature's. ``docs/how-to/libraries.md`` has the table."""
+"""Other libraries' fermionic objects as Qiskit Nature's. The manual has the table."""
 
 from os import PathLike
 

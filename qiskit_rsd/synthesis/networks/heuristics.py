@@ -10,10 +10,10 @@ from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations
 # From random searches on small molecules and lattices. The first of each is the best all-rounder.
 # Many strings on few qubits want a small credit, since a large one scrambles them.
 _DENSE = (
-    Heuristic(0.015, 0.55, 0.5, remainder=0.6, pairs=12),
-    Heuristic(0.05, 0.48, 1.5, remainder=0.5, pairs=12),
-    Heuristic(0.004, 0.6, 0.5, remainder=0.6, pairs=12),
-    Heuristic(0.1, 0.47, 1.2, remainder=0.5, pairs=12),
+    Heuristic(0.01, 0.55, 0.7, anchor=0.001, remainder=0.55, pairs=12),
+    Heuristic(0.05, 0.5, 1.0, anchor=0.004, remainder=0.55, pairs=12),
+    Heuristic(0.025, 0.5, 1.0, anchor=0.003, remainder=0.55, pairs=12),
+    Heuristic(0.06, 0.5, 1.0, anchor=0.008, remainder=0.55, pairs=12),
 )
 _DENSE_LINKED = (
     Heuristic(0.04, 0.72, 1.0, remainder=0.85, pairs=10),
@@ -55,7 +55,9 @@ def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list
     is_dense = len(rotations.strings) > _DENSE_STRINGS_PER_QUBIT * rotations.num_qubits
     heuristics = [*dense, _SPARSE[0]] if is_dense else [*_SPARSE, dense[0]]
     if closes:
-        heuristics = [h._replace(anchor=h.credit * a) for h in heuristics for a in _ANCHORS]
+        heuristics = [
+            h._replace(anchor=h.anchor + h.credit * a) for h in heuristics for a in _ANCHORS
+        ]
     if objective == "depth":
         heuristics = [
             heuristic._replace(lateness=lateness, deepening=deepening)

@@ -27,7 +27,7 @@ _WORK_PER_ROTATION = 20_000
 _ROTATIONS_PER_QUBIT = 8
 _MOST_WORK = 4e8
 
-_FIRST_SHARE, _SECOND_SHARE = 0.15, 0.25
+_FIRST_SHARE, _SECOND_SHARE = 0.15, 0.33
 _JOBS_PER_ROUND = 4
 _LEADERS = 3
 # On a device the beam seldom beats the opening that it was given, so this much less is spent on it.
@@ -204,7 +204,7 @@ class Portfolio:
             allowed *= 1 - _OPENING_TRUST * len(rotations_of(given)) / count
         # A remainder takes about a third of the work of a whole run, on average.
         each = _JOBS_PER_ROUND * (_USEFUL_WIDTH * whole / 3 + _SETUP_WORK)
-        rounds = int(np.clip(allowed / each, 4, 64))
+        rounds, proven = int(np.clip(allowed / each, 4, 64)), best.heuristic
         for number in range(1, rounds + 1):
             done = np.cumsum(best.steps[:, 1] == ROTATE)
             cut = int(np.searchsorted(done, count * (number - 0.5) / rounds))
@@ -212,15 +212,11 @@ class Portfolio:
             unit = self._unit_work(best.start, opening, best.steps)
             share = allowed * 2 / (rounds - number + 2) / _JOBS_PER_ROUND
             width = min(int((share - _SETUP_WORK) / unit), _WIDEST)
+            # A heuristic may have won by luck, so half the runs go back to the one before the cuts.
+            parents = [best.heuristic, proven] * (_JOBS_PER_ROUND // 2 * (width > 0))
             runs = [
-                _Run(
-                    best.start,
-                    varied(best.heuristic, self._rng),
-                    width,
-                    opening,
-                    self._most_moves(),
-                )
-                for _ in range(_JOBS_PER_ROUND * (width > 0))
+                _Run(best.start, varied(parent, self._rng), width, opening, self._most_moves())
+                for parent in parents
             ]
             allowed -= self._make(runner, runs, len(runs) * (width * unit + _SETUP_WORK))
             best = self.best or best

@@ -37,7 +37,7 @@ class Heuristic(NamedTuple):
     decay: float = 1.0
     power: float = 1.0
     anchor: float = 0.0
-    """The charge for each unit of the tableau's weight."""
+    """The charge for each unit of the tableau's weight, which keeps the frame near the first."""
     remainder: float = 0.6
     """The credit for the rest of a block that has begun."""
     lateness: float = 0.0
