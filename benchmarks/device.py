@@ -6,7 +6,6 @@ three transpiler seeds that the search does not use.
 """
 
 import argparse
-import time
 from functools import partial
 
 import numpy as np
@@ -19,23 +18,11 @@ from benchmarks import gates
 from benchmarks.tables import parse_cases, print_header, print_row
 from qiskit_rsd import RSDMapper
 from qiskit_rsd.device.embedding import chain_traffic, embed
-from qiskit_rsd.models import chain, hopping, hubbard
+from qiskit_rsd.models import hubbard
 
 SEEDS = (101, 102, 103)
 DEVICES = {"heavy-hex": CouplingMap.from_heavy_hex(7), "grid": CouplingMap.from_grid(10, 12)}
-SHARED_CASES = (
-    "H2O-sto3g",
-    "hubbard-6x6",
-    "hubbard-6x6-periodic",
-    "hubbard-triangular-6x6-periodic",
-    "hopping-8x8",
-    "hopping-8x8-periodic",
-)
-CASES = {name: gates.CASES[name] for name in SHARED_CASES} | {
-    "hopping-12x6-periodic": partial(hopping, 12, 6, periodic=True),
-    "hubbard-1x36-periodic": partial(hubbard, 1, 36, periodic=True),
-    "chain72-r3-periodic": partial(chain, 72, 3, periodic=True),
-}
+CASES = gates.CASES | {"hubbard-1x36-periodic": partial(hubbard, 1, 36, periodic=True)}
 
 
 def routed_cx(operator: SparsePauliOp, device: CouplingMap, layout: list[int] | None) -> int:
@@ -63,24 +50,21 @@ def path_on(device: CouplingMap, length: int) -> list[int]:
 def main() -> None:
     """Run the benchmark."""
     arguments = parse_cases(argparse.ArgumentParser(description=__doc__), CASES)
-    mappings = "Nature JW", "sorted JW on a path", "RSD, no device", "RSD"
-    print_header("Routed CX", "device", *mappings, "RSD / Nature", "CPU seconds")
+    mappings = "Nature", "Sorted, on a path", "Ours, no device", "Ours"
+    print_header("Routed CX", "Device", *mappings, "Ratio")
     for name in arguments.cases:
         hamiltonian = CASES[name]()
         plain = JordanWignerMapper().map(hamiltonian)
-        blind = RSDMapper(hamiltonian, cost="weight").map(hamiltonian)
+        blind = RSDMapper(hamiltonian).map(hamiltonian)
         for device_name, device in DEVICES.items():
-            begun = time.process_time()
-            mapper = RSDMapper(hamiltonian, cost="weight", coupling_map=device)
-            seconds = time.process_time() - begun
+            mapper = RSDMapper(hamiltonian, coupling_map=device)
             counts = [
                 routed_cx(plain, device, None),
                 routed_cx(gates.by_label(plain), device, path_on(device, plain.num_qubits)),
                 routed_cx(blind, device, None),
                 routed_cx(mapper.map(hamiltonian), device, mapper.layout),
             ]
-            ratio = f"{counts[-1] / counts[0]:.2f}"
-            print_row([name, device_name, *counts, ratio, f"{seconds:.0f}"])
+            print_row([name, device_name, *counts, f"{counts[-1] / counts[0]:.2f}"])
 
 
 if __name__ == "__main__":

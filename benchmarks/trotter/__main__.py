@@ -14,14 +14,14 @@ from benchmarks.trotter.runs import OURS, PEERS, measure
 def _topologies(case: str, compiler: str) -> list[str]:
     if compiler == "Ours, depth" or case == "hubbard-16x16":
         return ["all"]
-    return [*cases.TOPOLOGIES]
+    return [*cases.TOPOLOGIES[: 2 if case == "H2O-631g" else None]]
 
 
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--errors", action="store_true", help="the CX for a fixed state error")
-    parser.add_argument("--limit", type=float, default=60, help="seconds for a peer on one case")
+    parser.add_argument("--limit", type=float, default=100, help="seconds for a peer on one case")
     parser.add_argument("--only", action="append", choices=[*PEERS, *OURS], help="one compiler")
     arguments = parse_cases(parser, cases.SMALL + cases.OTHERS + cases.LARGE)
     warnings.simplefilter("ignore")
