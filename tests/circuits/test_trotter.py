@@ -321,7 +321,7 @@ def test_ctrl_c_in_the_search_for_a_mapping_gives_ladders(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("qiskit_rsd.search.optimize.search", interrupted)
+    monkeypatch.setattr("qiskit_rsd.search.driver._run_annealing", interrupted)
     with pytest.raises(SearchInterrupted) as stop:
         compile_trotter(PROBLEMS["random"], 0.2, order=1, coupling_map=DEVICES["star"])
     assert_exact(stop.value.compiled, PROBLEMS["random"], 0.2, 1, 1)

@@ -159,7 +159,7 @@ def test_ctrl_c_gives_a_correct_circuit(monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("qiskit_rsd.search.optimize.search", interrupted)
+    monkeypatch.setattr("qiskit_rsd.search.driver._run_annealing", interrupted)
     with pytest.raises(SearchInterrupted) as stop:
         compile_ucc(problem_of("H4"), coupling_map=DEVICES["heavy-hex"])
     assert_matches_nature(stop.value.compiled, problem_of("H4"))

@@ -114,7 +114,7 @@ def test_ctrl_c_still_writes_a_circuit(options, tmp_path, capsys, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("qiskit_rsd.search.optimize.search", interrupted)
+    monkeypatch.setattr("qiskit_rsd.search.driver._run_annealing", interrupted)
     path = tmp_path / "c.qpy"
     assert main([*HUBBARD, *options, "--save-circuit", str(path), "--json"]) == 130
     assert (
