@@ -17,6 +17,7 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from benchmarks.paper.instances import load
+from benchmarks.tables import print_header, print_row
 from qiskit_rsd import OrbitalTransformer, RSDMapper, SearchResult
 from qiskit_rsd.io import read
 from qiskit_rsd.orbitals.dropping import drop_small
@@ -60,33 +61,24 @@ def _with_symmetry(instance: str) -> ElectronicStructureProblem:
         return read(path, basis=basis)
 
 
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def head(*titles: str) -> None:
-    row(*titles)
-    print("|---|" + "--:|" * (len(titles) - 1))
-
-
 def weight_table() -> None:
-    head("Strings / Pauli weight", "As given", "Rotated", "PySCF, `symmetry=True`")
+    print_header("Strings / Pauli weight", "As given", "Rotated", "PySCF, `symmetry=True`")
     for instance in FOR_WEIGHT:
         rotated = OrbitalTransformer("weight", tolerance=TOLERANCE).transform(load(instance))
         problems = (load(instance), rotated, _with_symmetry(instance))
         results = (_mapped(problem, "weight") for problem in problems)
-        row(instance, *(f"{_strings(result)} / {result.cost:.0f}" for result in results))
+        print_row([instance, *(f"{_strings(result)} / {result.cost:.0f}" for result in results)])
 
 
 def weighted_table() -> None:
-    head("Strings / weighted weight", "As given", "Hartree-Fock kept", "Free")
+    print_header("Strings / weighted weight", "As given", "Hartree-Fock kept", "Free")
     for instance in FOR_WEIGHTED:
         problems = [load(instance)]
         for keep_reference in (True, False):
             transformer = OrbitalTransformer("weighted", keep_reference, TOLERANCE)
             problems.append(transformer.transform(load(instance)))
         results = (_mapped(problem, "weighted") for problem in problems)
-        row(instance, *(f"{_strings(result)} / {result.cost:.1f}" for result in results))
+        print_row([instance, *(f"{_strings(result)} / {result.cost:.1f}" for result in results)])
 
 
 def _time(instance: str, cost: str) -> list[str]:
@@ -107,12 +99,12 @@ def _time(instance: str, cost: str) -> list[str]:
 
 
 def times_table() -> None:
-    head("Rotation", "Orbitals", "Seconds", "Peak MB")
+    print_header("Rotation", "Orbitals", "Seconds", "Peak MB")
     # A process for each row, so that its peak memory is its own.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for instance in FOR_TIMES:
             for cost in ("weight", "weighted"):
-                row(*pool.apply(_time, (instance, cost)))
+                print_row(pool.apply(_time, (instance, cost)))
 
 
 def main() -> None:
@@ -126,7 +118,6 @@ def main() -> None:
     for name, table in tables.items():
         if name in chosen:
             table()
-            print()
 
 
 if __name__ == "__main__":

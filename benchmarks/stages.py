@@ -10,8 +10,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from benchmarks.orbitals import TOLERANCE, head, row, truncated
+from benchmarks.orbitals import TOLERANCE, truncated
 from benchmarks.paper.instances import load
+from benchmarks.tables import print_header, print_row
 from qiskit_rsd import Descent, OrbitalTransformer, RSDMapper, compile_trotter
 
 MOLECULES = [
@@ -70,17 +71,16 @@ def main() -> None:
     add("--most-strings", type=int, default=2500, help="larger operators are not compiled")
     options = parser.parse_args()
 
-    head("Qubits / Pauli weight", *COLUMNS)
+    print_header("Qubits / Pauli weight", *COLUMNS)
     compiled = {}
     with ThreadPoolExecutor(1) as pool:
         for instance in filter(re.compile(options.only).search, MOLECULES):
             weights, compiled[instance] = _measure(instance, options, pool)
-            row(instance, *weights)
-    print()
-    head("CX in a second-order step", *COLUMNS)
+            print_row([instance, *weights])
+    print_header("CX in a second-order step", *COLUMNS)
     for instance, gates in compiled.items():
         if gates:
-            row(instance, *gates)
+            print_row([instance, *gates])
 
 
 if __name__ == "__main__":

@@ -129,12 +129,11 @@ def _samplers(descents: dict[str, list[Outcome]]) -> Figure:
     return figure
 
 
-def _molecule_bars(
-    ax: Axes, molecules: dict[str, Comparison], methods: tuple[str, ...], rivals: tuple[str, ...]
-) -> None:
+def _molecule_bars(ax: Axes, molecules: dict[str, Comparison]) -> None:
+    methods = tuple(_BAR_COLOURS)
     rows, height = np.arange(len(molecules)), 0.8 / len(methods)
     for index, method in enumerate(methods):
-        shares = [comparison.reduction(method, rivals) for comparison in molecules.values()]
+        shares = [comparison.reduction(method, WITH_HATT) for comparison in molecules.values()]
         shift = (index - (len(methods) - 1) / 2) * height
         ax.barh(rows + shift, shares, height, color=_BAR_COLOURS[method], label=TITLES[method])
     ax.set_yticks(rows, map(molecule_title, molecules))
@@ -146,21 +145,10 @@ def _molecule_bars(
 def _molecules(by_cost: dict[str, dict[str, Comparison]]) -> Figure:
     figure, axes = _panels(len(by_cost), (9.6, 4.8))
     for ax, (cost, molecules) in zip(axes, by_cost.items(), strict=True):
-        _molecule_bars(ax, molecules, tuple(_BAR_COLOURS), WITH_HATT)
+        _molecule_bars(ax, molecules)
         ax.set(title=TITLES[cost], xlabel="Reduction from the best conventional or HATT")
     keys = axes[0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside lower center", ncols=3, frameon=False)
-    return figure
-
-
-def _headline(molecules: dict[str, Comparison], hubbard: Series) -> Figure:
-    figure, (left, right) = _panels(2, (9.6, 4.0))
-    _molecule_bars(left, molecules, ("paper", "default"), ("jordan_wigner",))
-    left.set(title="Molecules", xlabel="Pauli weight saved, against Jordan-Wigner")
-    left.legend(frameon=False, loc="upper right")
-    _mean_weights(right, hubbard, (*CONVENTIONAL, "default"))
-    right.set(title=TITLES["hubbard"], xlabel="Side of the lattice")
-    right.legend(frameon=False, loc="lower right")
     return figure
 
 
@@ -174,7 +162,6 @@ def draw_all(experiments: Experiments) -> Iterator[tuple[str, Figure]]:
     yield "convergence", _convergence({model: experiments.convergence(model) for model in GRIDS})
     yield "samplers", _samplers(experiments.samplers())
     yield "molecules", _molecules({cost: experiments.molecules(cost) for cost in COSTS})
-    yield "headline", _headline(experiments.molecules("weight"), experiments.grid("hubbard"))
 
 
 def small_png(figure: Figure) -> bytes:

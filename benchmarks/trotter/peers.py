@@ -42,11 +42,12 @@ def transpiled(circuit: QuantumCircuit, device: CouplingMap | None) -> QuantumCi
     return default_pipeline(0, coupling_map=device).run(circuit)
 
 
-def stock(operator: SparsePauliOp, time: float, steps: int) -> QuantumCircuit:
-    """Give the circuit that a Qiskit user writes."""
+def stock(operator: SparsePauliOp, time: float, steps: int, gates: int = 1) -> QuantumCircuit:
+    """Give the circuit that a Qiskit user writes, with the steps shared among ``gates``."""
     circuit = QuantumCircuit(operator.num_qubits)
-    formula = SuzukiTrotter(2, reps=steps)
-    circuit.append(PauliEvolutionGate(operator, time, "", formula), circuit.qubits)
+    formula = SuzukiTrotter(2, reps=steps // gates)
+    for _ in range(gates):
+        circuit.append(PauliEvolutionGate(operator, time / gates, "", formula), circuit.qubits)
     return circuit
 
 

@@ -45,9 +45,9 @@ def _counters(
         for circuit in peers.ffsim_circuits(problem, 1.0, STEPS, peers.FACTOR_TOLERANCE):
             yield lambda device, c=circuit: peers.counts_of(peers.transpiled(c, device))
     else:
-        yield lambda device: peers.counts_of(
-            peers.transpiled(peers.stock(operators[0], 1.0, STEPS), device)
-        )
+        for operator, gates in product(operators, (STEPS, 1)):
+            circuit = peers.stock(operator, 1.0, STEPS, gates)
+            yield lambda device, c=circuit: peers.counts_of(peers.transpiled(c, device))
 
 
 def _work(

@@ -12,7 +12,7 @@ class Annealing:
     A temperature is in units of the mean number of terms that hold one Majorana operator.
 
     Args:
-        steps: The steps of each restart; None chooses them from the operator's size.
+        steps: The steps of each restart, times ``effort``; None chooses them from the size.
         restarts: How many independent runs to make, in parallel.
         initial_temperature: Where the cooling starts.
         final_temperature: Where it ends; None chooses it from the operator.

@@ -48,8 +48,10 @@ class Descent:
         depth: The most gates from H, S and CNOT in a subsystem's circuit: up to 5 at any width,
             6 at width 4, 8 at width 3 and 20 at width 2. None searches every Clifford, at
             width 2 or 3.
-        iterations: How many subsystems to sample.
-        sampler: ``"uniform"``, ``"hamming"``, ``"support"``, ``"xgboost"`` or a ``Sampler``.
+        iterations: How many subsystems to sample, times ``effort``.
+        sampler: ``"uniform"``; ``"hamming"``, by the number of terms on a qubit; ``"support"``,
+            one qubit and others by the terms that they share with it; ``"xgboost"``, which learns
+            and needs the ``xgboost`` extra; or a ``Sampler``.
         solver: A ``Solver`` to use in place of the search up to ``depth``.
 
     >>> from qiskit.quantum_info import SparsePauliOp
