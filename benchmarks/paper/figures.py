@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from PIL import Image
 
 from benchmarks.paper.experiments import (
-    CONVENTIONAL,
     COSTS,
     GRIDS,
     STARTS,
