@@ -116,6 +116,27 @@ def test_numba_takes_our_cache_and_our_libraries(monkeypatch):
     assert called == ["load", "_HelperLibrary", "_KernelLibrary", "save"]
 
 
+def test_numba_has_the_passes_that_we_leave_out_and_asks_our_typing_context(monkeypatch):
+    names, signatures = set(), {}
+    original = numba_internals.Compiler.define_pipelines
+
+    def spy(compiler):
+        [manager] = original(compiler)
+        names.update(step.__name__ for step, _ in manager.passes)
+        return [manager]
+
+    monkeypatch.setattr(numba_internals.Compiler, "define_pipelines", spy)
+    monkeypatch.setattr(numba_internals._RememberingTypes, "_signatures", signatures)
+    monkeypatch.setattr(jit, "enable_cache", lambda _: None)
+    triple = jit.compact_kernel(lambda x: 3 * x)
+    assert triple(14) == 42
+    assert names > numba_internals._IDLE_PASSES
+    assert signatures
+    [code] = triple.inspect_llvm().values()
+    assert "optsize" in code
+    assert "optnone" in code
+
+
 def test_numba_compiles_kernels_without_allocation():
     with pytest.raises(Exception, match="NRT"):
         jit.kernel(lambda: np.zeros(1))()

@@ -14,7 +14,7 @@ from qiskit_rsd.fermion.majorana_products import multiply_majoranas
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, inlined
 from qiskit_rsd.runtime.random_stream import GOLDEN
 
 MAX_BYTES = 2**31
@@ -60,7 +60,7 @@ def _reduce(factors: Ints, first: int, last: int, reduced: Ints) -> tuple[int, i
     return size, turns
 
 
-@kernel
+@compact_kernel
 def _count_modes(starts: Ints, factors: Ints, reduced: Ints, sizes: Ints) -> None:
     for term in range(len(sizes)):
         sizes[term] = _reduce(factors, starts[term], starts[term + 1], reduced)[0]
@@ -86,13 +86,13 @@ def _find(found: _Sum, row: int) -> int:
     return slot
 
 
-@kernel
+@compact_kernel
 def _index(found: _Sum, count: int) -> None:
     for row in range(count):
         found.slots[_find(found, row)] = row + 1
 
 
-@kernel
+@compact_kernel
 def _accumulate(
     starts: Ints,
     factors: Ints,

@@ -6,10 +6,10 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.runtime.jit import kernel
+from qiskit_rsd.runtime.jit import compact_kernel
 
 
-@kernel
+@compact_kernel
 def _multiply(
     starts: Ints, factors: Ints, majoranas: PackedStrings, products: PackedStrings
 ) -> None:

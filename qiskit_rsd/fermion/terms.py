@@ -15,7 +15,7 @@ from qiskit_rsd.io.libraries import as_nature
 from qiskit_rsd.io.libraries.operators import LadderSum
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_coefficients
-from qiskit_rsd.runtime.jit import kernel
+from qiskit_rsd.runtime.jit import compact_kernel
 
 Problem = BaseProblem | Hamiltonian | FermionicOp | MajoranaOp
 
@@ -52,7 +52,7 @@ class LadderTerms(NamedTuple):
         return max(1, int(self.num_modes or 0), self.modes_used)
 
 
-@kernel
+@compact_kernel
 def _parse(text: np.ndarray, starts: Ints, factors: Ints) -> int:
     """Read labels that each end in a semicolon. Give the first bad one's number, or -1."""
     term = count = at = 0

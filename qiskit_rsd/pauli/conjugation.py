@@ -15,7 +15,7 @@ from qiskit_rsd.pauli.bits import (
     trailing_zeros,
     unpack_bits,
 )
-from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, inlined
 
 
 class PackedStrings(NamedTuple):
@@ -59,7 +59,7 @@ def count_y(rows: Words, row: int) -> int:
     return count
 
 
-@kernel
+@compact_kernel
 def _substitute(strings: PackedStrings, tableau: PackedStrings, images: Words) -> None:
     half, num_qubits = images.shape[1] // 2, len(tableau.rows) // 2
     for row in range(len(images)):

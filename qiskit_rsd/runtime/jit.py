@@ -19,6 +19,7 @@ from numba.extending import register_jitable
 
 from qiskit_rsd.runtime.numba_internals import (
     NO_ALLOCATION,
+    CompactCompiler,
     HelperCompiler,
     KernelCompiler,
     enable_cache,
@@ -38,14 +39,23 @@ def _fingerprint() -> str:
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It runs without the GIL, and is cached on disk."""
+def _cached(function: Function, compiler: type) -> Function:
     # Numba checks only the kernel's own file, so an upgrade of a helper would leave it stale.
     # The name is part of the cache's key.
     function.__qualname__ += f"_{_fingerprint()}"
-    dispatcher = njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
+    dispatcher = njit(nogil=True, pipeline_class=compiler, **_OPTIONS)(function)
     enable_cache(dispatcher)
     return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It runs without the GIL, and is cached on disk."""
+    return _cached(function, KernelCompiler)
+
+
+def compact_kernel(function: Function) -> Function:
+    """Make a ``kernel`` that compiles sooner, for loops too short or irregular to unroll."""
+    return _cached(function, CompactCompiler)
 
 
 def helper(function: Function) -> Function:

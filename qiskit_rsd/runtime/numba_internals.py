@@ -1,7 +1,7 @@
 """The one place that uses Numba's internals. ``tests/test_upstream.py`` watches them.
 
-Numba's cache raises if the disk is full or a file is damaged, and it optimises and assembles every
-helper by itself before it does so again in each caller. It has no public switch for either.
+Numba's cache raises if the disk is full or a file is damaged. Its compiler repeats much of its
+work, and does some that kernels do not need. It has no public switch for either.
 """
 
 import hashlib
@@ -16,6 +16,20 @@ from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
 
 NO_ALLOCATION = {"_nrt": False}
+
+# These serve language features that no kernel uses, or free memory that none allocates.
+_IDLE_PASSES = {
+    "DeadBranchPrune",
+    "FindLiterallyCalls",
+    "InlineClosureLikes",
+    "InlineInlinables",
+    "IRLegalization",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "NopythonRewrites",
+    "WithLifting",
+}
+_PYTHON_WRAPPER = "_ZN7cpython"
 
 
 class _Checksummed(CompileResultCacheImpl):
@@ -59,13 +73,25 @@ def enable_cache(dispatcher: Any) -> None:
 class _KernelLibrary(JITCodeLibrary):
     """Optimises once. Numba's earlier passes only serve to remove reference counting."""
 
+    attributes: tuple[str, ...] = ()
+
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                # The wrapper only calls Python's C API, so optimising it gains nothing.
+                is_wrapper = function.name.startswith(_PYTHON_WRAPPER)
+                for attribute in ("noinline", "optnone") if is_wrapper else self.attributes:
+                    function.add_function_attribute(attribute)
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else [made]
         manager.run(self._final_module, *builder)
+
+
+class _CompactLibrary(_KernelLibrary):
+    attributes = ("optsize",)
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -81,15 +107,45 @@ class _HelperLibrary(_KernelLibrary):
         self._final_module: Any = parse_assembly("\n".join(environments))
 
 
+class _RememberingTypes:
+    """A typing context that resolves each call once. Numba tries all its overloads every time."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, func: Any, args: Any, kws: Any) -> Any:
+        if (key := (func, *args, *dict(kws).items())) not in self._signatures:
+            self._signatures[key] = self._context.resolve_function_type(func, args, kws)
+        return self._signatures[key]
+
+
 class KernelCompiler(Compiler):
     """Compiles a function that Python calls."""
 
     library: type = _KernelLibrary
 
+    def define_pipelines(self) -> list[Any]:
+        [manager] = super().define_pipelines()
+        manager.passes = [step for step in manager.passes if step[0].__name__ not in _IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, func: Any) -> Any:
+        self.state.typingctx = _RememberingTypes(self.state.typingctx)
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+
+class CompactCompiler(KernelCompiler):
+    """Compiles one without unrolling or vectorising its loops."""
+
+    library = _CompactLibrary
 
 
 class HelperCompiler(KernelCompiler):

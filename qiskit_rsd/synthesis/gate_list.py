@@ -16,7 +16,7 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 from qiskit_rsd.pauli.bits import Bits, Ints, Words, bit_mask, pack_bits
 from qiskit_rsd.pauli.columns import pack_columns
 from qiskit_rsd.pauli.moves import anticommuting, letter_at
-from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, helper
 
 # The Paulis, and the rotations from RX on, are in the order of the letters x + 2 z.
 NAMES = ("h", "x", "z", "y", "s", "sdg", "cx", "swap", "rx", "rz", "ry")
@@ -168,7 +168,7 @@ def _locate(circuit: _Writer, row: int) -> tuple[int, int, bool]:
     return qubit, letter_at(circuit.columns, qubit, row), negative
 
 
-@kernel
+@compact_kernel
 def _realize(circuit: _Writer, steps: Ints, owners: Ints) -> int:
     """Give the number of gates, and fill ``owners`` with the input that ends on each qubit."""
     frames, size, count = circuit.frames, len(owners), 0

@@ -22,7 +22,7 @@ from qiskit_rsd.pauli.moves import (
     nine_counts,
 )
 from qiskit_rsd.pauli.vectors import LANES
-from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, helper
 from qiskit_rsd.runtime.random_stream import Stream, random_below
 
 # Words that one reduction may compare before it stops descending and only eliminates.
@@ -150,7 +150,7 @@ def _pushed_through(moves: Ints, columns: Words) -> Ints:
     )
 
 
-@kernel
+@compact_kernel
 def _transpose(columns: Words, inverse: Words) -> None:
     """Write the inverse Clifford, whose table of anticommutations is the transpose."""
     size = len(columns) // 2
@@ -166,7 +166,7 @@ def _transpose(columns: Words, inverse: Words) -> None:
                 left &= left - ONE
 
 
-@kernel
+@compact_kernel
 def _lightest_input(columns: Words, weights: Ints) -> int:
     """Find the unfinished input whose three strings are lightest, or give -1."""
     size = len(columns) // 2
@@ -244,7 +244,7 @@ def _refresh(state: _Reduction) -> int:
     return work
 
 
-@kernel
+@compact_kernel
 def _descend(state: _Reduction, count: int, work: int) -> tuple[int, int, bool]:
     """Make the best move while one gains. Give the moves, the work left, and whether none does."""
     while work > 0 and count < len(state.moves):
@@ -275,7 +275,7 @@ def _list_support(columns: Words, source: int, support: Ints) -> int:
     return size
 
 
-@kernel
+@compact_kernel
 def _eliminate(state: _Reduction, count: int, source: int) -> int:
     """Bring one input onto one qubit, by the cheapest moves that lighten its strings.
 

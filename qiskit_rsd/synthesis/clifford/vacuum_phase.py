@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_rsd.pauli.bits import Ints, Words, bit_mask, pack_bits, popcount, trailing_zeros
 from qiskit_rsd.pauli.conjugation import PackedStrings, multiply_onto, pack_strings
 from qiskit_rsd.pauli.moves import anticommuting
-from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, helper
 from qiskit_rsd.synthesis.gate_list import CX, H, S, Y, Z, without_swaps
 
 
@@ -77,7 +77,7 @@ def _conjugate(stabilizers: PackedStrings, kind: int, qubit: int, target: int) -
             turns[row] += 2 * anticommuting(x, z, kind)
 
 
-@kernel
+@compact_kernel
 def _eighths(gates: Ints, stabilizers: PackedStrings, pivots: Ints, state: Words) -> int:
     """Give the phase of the followed basis state at the end, in eighths of a turn."""
     phase = 0

@@ -18,7 +18,7 @@ from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
 from qiskit_rsd.pauli.columns import renumber, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, take_terms
 from qiskit_rsd.pauli.conservation import label_rows
-from qiskit_rsd.runtime.jit import helper, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, helper
 from qiskit_rsd.synthesis.ladders.cost import cancelled_cx, ladder_cx, letters_of, sparse_rows
 from qiskit_rsd.synthesis.ladders.ordering import order_terms
 from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
@@ -155,7 +155,7 @@ def _commutes_with_owed(tour: _Tour, term: int, num_owed: int) -> bool:
     return True
 
 
-@kernel
+@compact_kernel
 def _make_tour(tour: _Tour) -> None:
     """Go greedily from term to term. Each round visits one block, one nest or one interleaving."""
     twins, owed = tour.twins, tour.owed

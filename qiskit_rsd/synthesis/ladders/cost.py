@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, inlined
 
 Letters = NDArray[np.uint8]
 
@@ -86,7 +86,7 @@ def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs
     return total
 
 
-@kernel
+@compact_kernel
 def _count_cx(starts: Ints, sites: Ints, latest: Ints) -> int:
     # Terms on other qubits do not stand between two ladders, so follow each qubit's last term.
     total = 0

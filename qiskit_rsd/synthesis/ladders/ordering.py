@@ -8,7 +8,7 @@ once on the way up. The numbering of the qubits sets the size of that trie.
 import numpy as np
 
 from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, trailing_zeros
-from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, inlined
 from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters, ladder_cx, letters_of
 from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
 
@@ -70,7 +70,7 @@ def order_terms(x: Bits, z: Bits) -> Ints:
     return result
 
 
-@kernel
+@compact_kernel
 def _fill_sort_keys(letters: Letters, words: Words, rungs: Ints, weights: Ints) -> None:
     """Find each term's letters packed 32 to a word, the keys of its top rungs, and its weight."""
     num_terms, num_qubits = letters.shape
@@ -89,7 +89,7 @@ def _fill_sort_keys(letters: Letters, words: Words, rungs: Ints, weights: Ints) 
         weights[term] = weight
 
 
-@kernel
+@compact_kernel
 def _fill_layers(
     letters: Letters, order: Ints, bounds: Ints, blocks: Ints, zeros: Words, layers: Ints
 ) -> None:
@@ -112,7 +112,7 @@ def _fill_layers(
                 touched[qubit] = 0
 
 
-@kernel
+@compact_kernel
 def _chain_rungs(
     rungs: Ints, weights: Ints, positions: Ints, opens_branch: Bits, scratch: Ints
 ) -> None:

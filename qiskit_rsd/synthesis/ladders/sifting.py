@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_rsd.pauli.bits import ONE, Ints, Words
-from qiskit_rsd.runtime.jit import helper, inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, helper, inlined
 from qiskit_rsd.runtime.random_stream import GOLDEN, random_below, random_unit
 from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters
 
@@ -169,7 +169,7 @@ def _linked(trie: _Trie, qubit: int, other: int) -> bool:
     return trie.links[qubit, other] == 2
 
 
-@kernel
+@compact_kernel
 def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> None:
     """Anneal ``order`` in place, moving one qubit at a time to a place drawn by its cost."""
     num_qubits, starts, above, costs = len(order), trie.starts, trie.above, trie.costs
