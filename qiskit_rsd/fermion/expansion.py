@@ -14,12 +14,12 @@ from qiskit_rsd.fermion.majorana_products import multiply_majoranas
 from qiskit_rsd.fermion.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
-from qiskit_rsd.runtime.jit import compact_kernel, inlined
+from qiskit_rsd.runtime.jit import compact_kernel, inlined, kernel
 from qiskit_rsd.runtime.random_stream import GOLDEN
 
 MAX_BYTES = 2**31
 """The largest ``SparsePauliOp`` that ``map`` builds."""
-_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+_COSINES = np.array([1.0, 0.0, -1.0, 0.0])
 
 
 class _Sum(NamedTuple):
@@ -86,13 +86,7 @@ def _find(found: _Sum, row: int) -> int:
     return slot
 
 
-@compact_kernel
-def _index(found: _Sum, count: int) -> None:
-    for row in range(count):
-        found.slots[_find(found, row)] = row + 1
-
-
-@compact_kernel
+@kernel
 def _accumulate(
     starts: Ints,
     factors: Ints,
@@ -105,11 +99,13 @@ def _accumulate(
     """Go on from (term, choice, strings so far) to the end, or until ``found`` is full."""
     first_term, first_choice, count = position
     rows, work = found.rows, len(found.rows) - 1
+    for row in range(count):
+        found.slots[_find(found, row)] = row + 1
     for term in range(first_term, len(coefficients)):
         size, sign = _reduce(factors, starts[term], starts[term + 1], reduced)
         if size < 0 or coefficients[term] == 0:
             continue
-        share = coefficients[term] * (1.0 / (1 << size))
+        real, imag = coefficients[term].real / (1 << size), coefficients[term].imag / (1 << size)
         for choice in range(first_choice if term == first_term else 0, 1 << size):
             for word in range(rows.shape[1]):
                 rows[work, word] = 0
@@ -132,8 +128,11 @@ def _accumulate(
                     rows[count, word] = rows[work, word]
                 count += 1
                 found.slots[slot] = count
-            phase = _POWERS_OF_I[(turns - count_y(rows, work)) & 3]
-            found.coefficients[found.slots[slot] - 1] += share * phase
+            # The share times i^turns. A complex product would take long to compile.
+            turns -= count_y(rows, work)
+            cos, sin = _COSINES[turns & 3], _COSINES[(turns - 1) & 3]
+            share = complex(real * cos - imag * sin, real * sin + imag * cos)
+            found.coefficients[found.slots[slot] - 1] += share
     return len(coefficients), 0, count
 
 
@@ -178,7 +177,6 @@ def expand(terms: LadderTerms, majoranas: PackedStrings) -> tuple[Words, np.ndar
             np.zeros(2 * capacity, dtype=np.int32),
         )
         found.rows[:count], found.coefficients[:count] = rows, coefficients
-        _index(found, count)
         position = _accumulate(*terms[:3], majoranas, reduced, found, position)
         rows, coefficients = found.rows[: position[2]], found.coefficients[: position[2]]
         capacity *= 2

@@ -64,7 +64,7 @@ def _parse(text: np.ndarray, starts: Ints, factors: Ints) -> int:
             if term == len(starts):
                 return term - 1
             starts[term] = count
-        elif symbol in (_PLUS, _MINUS) and text[at] == _UNDERSCORE:
+        elif (symbol == _PLUS) | (symbol == _MINUS) and text[at] == _UNDERSCORE:
             mode = digits = 0
             at += 1
             while _DIGIT_ZERO <= text[at] <= _DIGIT_ZERO + 9:

@@ -26,7 +26,10 @@ _IDLE_PASSES = {
     "IRLegalization",
     "LiteralPropagationSubPipelinePass",
     "LiteralUnroll",
+    "MakeFunctionToJitFunction",
     "NopythonRewrites",
+    "RewriteDynamicRaises",
+    "RewriteSemanticConstants",
     "WithLifting",
 }
 _PYTHON_WRAPPER = "_ZN7cpython"

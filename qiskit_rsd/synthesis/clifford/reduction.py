@@ -22,7 +22,7 @@ from qiskit_rsd.pauli.moves import (
     nine_counts,
 )
 from qiskit_rsd.pauli.vectors import LANES
-from qiskit_rsd.runtime.jit import compact_kernel, helper
+from qiskit_rsd.runtime.jit import compact_kernel, helper, kernel
 from qiskit_rsd.runtime.random_stream import Stream, random_below
 
 # Words that one reduction may compare before it stops descending and only eliminates.
@@ -244,7 +244,7 @@ def _refresh(state: _Reduction) -> int:
     return work
 
 
-@compact_kernel
+@kernel
 def _descend(state: _Reduction, count: int, work: int) -> tuple[int, int, bool]:
     """Make the best move while one gains. Give the moves, the work left, and whether none does."""
     while work > 0 and count < len(state.moves):
@@ -275,7 +275,7 @@ def _list_support(columns: Words, source: int, support: Ints) -> int:
     return size
 
 
-@compact_kernel
+@kernel
 def _eliminate(state: _Reduction, count: int, source: int) -> int:
     """Bring one input onto one qubit, by the cheapest moves that lighten its strings.
 
