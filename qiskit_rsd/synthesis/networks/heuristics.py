@@ -40,6 +40,7 @@ _ORDERED_LINKED = (
     Heuristic(0.4, 0.80, 2.5, 0.6, 0.0005),
 )
 _DENSE_STRINGS_PER_QUBIT = 12
+_MESH_DEGREE, _MESH_ANCHOR, _CHAIN_ANCHOR = 2.4, 0.09, 0.02
 _ANCHORS = (0.002, 0.02)
 _DEPTH_CHARGES = ((0.05, 0.3), (0.2, 0.1))
 
@@ -49,9 +50,17 @@ def ordered_heuristics(links: Links | None) -> tuple[Heuristic, ...]:
     return _ORDERED if links is None else _ORDERED_LINKED
 
 
+def _anchored(links: Links) -> tuple[Heuristic, ...]:
+    """Along a chain, strings have to grow before they can shrink, so growth is charged less."""
+    size = len(links.distances)
+    is_mesh = np.count_nonzero(links.distances == 1) > _MESH_DEGREE * size
+    share = _MESH_ANCHOR if is_mesh else _CHAIN_ANCHOR
+    return tuple(each._replace(anchor=share * each.credit) for each in _DENSE_LINKED)
+
+
 def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
     """List heuristics for blocks in a free order, the most promising first."""
-    dense = _DENSE if rotations.links is None else _DENSE_LINKED
+    dense = _DENSE if rotations.links is None else _anchored(rotations.links)
     is_dense = len(rotations.strings) > _DENSE_STRINGS_PER_QUBIT * rotations.num_qubits
     heuristics = [*dense, _SPARSE[0]] if is_dense else [*_SPARSE, dense[0]]
     if closes:

@@ -21,7 +21,7 @@ from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
 
 # Work is counted in estimated microseconds of one core. A state's move costs a fixed part, a part
 # for each qubit, and a part for each rotation that it scores, which is larger on a device.
-_MOVE_WORK, _QUBIT_WORK, _ROTATION_WORK, _LINKED_ROTATION_WORK = 3.0, 0.03, 0.03, 0.06
+_MOVE_WORK, _QUBIT_WORK, _ROTATION_WORK, _LINKED_ROTATION_WORK = 3.0, 0.03, 0.03, 0.035
 _SETUP_WORK = 4000
 _WORK_PER_ROTATION = 20_000
 _ROTATIONS_PER_QUBIT = 8
