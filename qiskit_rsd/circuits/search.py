@@ -14,11 +14,16 @@ from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.synthesis.networks.heuristics import is_dense
 from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, budget
+from qiskit_rsd.synthesis.networks.routing import routed
 from qiskit_rsd.synthesis.networks.spanning import ladders
 from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 OBJECTIVES = ("cx", "depth")
+# Beyond this width a molecule's supports outgrow the cache of their costs on links. The beam then
+# slows tenfold, and soon loses to a network that is found without the device and routed.
+MOST_DENSE_LINKED_QUBITS = 19
 
 
 @dataclass(frozen=True)
@@ -88,20 +93,26 @@ def best_network(
 ) -> Outcome:
     """Search from the origins that ``choose`` gives. Ladders compete, and stand in after Ctrl-C."""
     maker, portfolio, origins = Origins(rotations, regions, int(request.seed)), None, []
+    routes = is_dense(rotations) and rotations.num_qubits > MOST_DENSE_LINKED_QUBITS
     try:
         if len(rotations.strings) and not interrupted:
             origins = choose(maker)
-            contest = Contest(
-                [origin.start for origin in origins], price, request.objective, closes
-            )
+            starts = [origin.start for origin in origins]
+            if routes and regions is not None:
+                starts = [starts[0]._replace(rotations=starts[0].rotations._replace(links=None))]
+            contest = Contest(starts, price, request.objective, closes)
             work = budget(rotations, float(request.effort))
             portfolio = Portfolio(contest, work, int(request.seed))
             with request.runner(contest, work, "Pauli network") as runner:
-                portfolio.enter(0, ladders(origins[0].start.rotations))
+                portfolio.enter(0, ladders(starts[0].rotations))
                 portfolio.search(runner)
     except KeyboardInterrupt:
         interrupted = True
     if portfolio is not None and (best := portfolio.best) is not None:
-        return Outcome(origins[best.start], best.steps, interrupted)
+        origin, steps = origins[best.start], best.steps
+        strings, _, links = origin.start.rotations
+        if routes and links is not None:
+            steps = routed(strings, steps, links, int(request.seed))
+        return Outcome(origin, steps, interrupted)
     origin = maker.anywhere()
     return Outcome(origin, ladders(origin.start.rotations), interrupted)

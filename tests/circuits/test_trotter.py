@@ -69,6 +69,21 @@ def test_the_circuit_is_its_product_formula(name, order, steps, device):
     assert done.mapper.layout == done.layout
 
 
+@pytest.mark.parametrize("device", ["line", "heavy-hex"])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_dense_operator_is_routed_exactly(seed, order, device, routed_networks):
+    problem = random_conserving_operator(np.random.default_rng(seed), 6, 40, real=False)
+    options = {"order": order, "steps": 2, "coupling_map": DEVICES[device], "seed": seed}
+    done = compile_trotter(problem, 0.7, **options, **QUICK)
+    assert len(routed_networks) == 1
+    assert_exact(done, problem, 0.7, order, 2)
+    assert_on_device(done, DEVICES[device])
+    number = done.mapper.map(FermionicOp({f"+_{k} -_{k}": 1 for k in range(6)}, 6)).to_matrix()
+    unitary = Operator(done.circuit).data
+    assert np.allclose(unitary @ number, number @ unitary, atol=1e-12)
+
+
 def test_it_equals_qiskits_gate():
     done = compile_trotter(PROBLEMS["complex lattice"], -0.4, steps=2, order=4, **QUICK)
     gate = PauliEvolutionGate(done.operator, -0.4, synthesis=SuzukiTrotter(4, reps=2))

@@ -186,3 +186,11 @@ def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkey
     monkeypatch.delattr("qiskit_rsd.circuits.search.Request.new_mapper")
     with pytest.raises(kind, match=message):
         compile_ucc(**{"problem": problem_of("H4"), **arguments})
+
+
+def test_a_wide_ansatz_is_routed_exactly(routed_networks):
+    problem, line = problem_of("H4"), CouplingMap.from_line(8)
+    done = compile_ucc(problem, taper=False, coupling_map=line, **QUICK)
+    assert len(routed_networks) == 1
+    assert_matches_nature(done, problem)
+    assert_on_device(done, line)

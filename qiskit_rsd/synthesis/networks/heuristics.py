@@ -50,6 +50,11 @@ def ordered_heuristics(links: Links | None) -> tuple[Heuristic, ...]:
     return _ORDERED if links is None else _ORDERED_LINKED
 
 
+def is_dense(rotations: Rotations) -> bool:
+    """Tell whether there are many strings for each qubit, as in a molecule."""
+    return len(rotations.strings) > _DENSE_STRINGS_PER_QUBIT * rotations.num_qubits
+
+
 def _anchored(links: Links) -> tuple[Heuristic, ...]:
     """Along a chain, strings have to grow before they can shrink, so growth is charged less."""
     size = len(links.distances)
@@ -61,8 +66,7 @@ def _anchored(links: Links) -> tuple[Heuristic, ...]:
 def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
     """List heuristics for blocks in a free order, the most promising first."""
     dense = _DENSE if rotations.links is None else _anchored(rotations.links)
-    is_dense = len(rotations.strings) > _DENSE_STRINGS_PER_QUBIT * rotations.num_qubits
-    heuristics = [*dense, _SPARSE[0]] if is_dense else [*_SPARSE, dense[0]]
+    heuristics = [*dense, _SPARSE[0]] if is_dense(rotations) else [*_SPARSE, dense[0]]
     if closes:
         heuristics = [
             h._replace(anchor=h.anchor + h.credit * a) for h in heuristics for a in _ANCHORS
