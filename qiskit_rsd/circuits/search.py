@@ -15,15 +15,16 @@ from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.result import SearchInterrupted
 from qiskit_rsd.synthesis.networks.heuristics import is_dense
-from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, budget
+from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, Start, budget
 from qiskit_rsd.synthesis.networks.routing import routed
 from qiskit_rsd.synthesis.networks.spanning import ladders
+from qiskit_rsd.synthesis.networks.steps import rotations_of
 from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 OBJECTIVES = ("cx", "depth")
-# Beyond this width a molecule's supports outgrow the cache of their costs on links. The beam then
-# slows tenfold, and soon loses to a network that is found without the device and routed.
-MOST_DENSE_LINKED_QUBITS = 19
+# Beyond these widths, supports outgrow the cache of their costs on links. The beam then slows
+# tenfold or more, and soon loses to a network that is found without the device and routed.
+MOST_DENSE_LINKED_QUBITS, _MOST_LINKED_QUBITS = 19, 96
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,20 @@ class Outcome(NamedTuple):
         return compiled
 
 
+def _affordable(origins: list[Origin]) -> tuple[list[Origin], list[Start]]:
+    """On many linked qubits, keep only the swap networks, or else search without the links."""
+    first = origins[0].start
+    rotations = first.rotations
+    widest = MOST_DENSE_LINKED_QUBITS if is_dense(rotations) else _MOST_LINKED_QUBITS
+    if rotations.links is not None and rotations.num_qubits > widest:
+        half = len(rotations.strings) / 2
+        opened = [origin for origin in origins if len(rotations_of(origin.start.opening)) > half]
+        if not opened:
+            return origins[:1], [first._replace(rotations=rotations._replace(links=None))]
+        origins = opened
+    return origins, [origin.start for origin in origins]
+
+
 def best_network(
     request: Request,
     rotations: Rotations,
@@ -93,13 +108,9 @@ def best_network(
 ) -> Outcome:
     """Search from the origins that ``choose`` gives. Ladders compete, and stand in after Ctrl-C."""
     maker, portfolio, origins = Origins(rotations, regions, int(request.seed)), None, []
-    routes = is_dense(rotations) and rotations.num_qubits > MOST_DENSE_LINKED_QUBITS
     try:
         if len(rotations.strings) and not interrupted:
-            origins = choose(maker)
-            starts = [origin.start for origin in origins]
-            if routes and regions is not None:
-                starts = [starts[0]._replace(rotations=starts[0].rotations._replace(links=None))]
+            origins, starts = _affordable(choose(maker))
             contest = Contest(starts, price, request.objective, closes)
             work = budget(rotations, float(request.effort))
             portfolio = Portfolio(contest, work, int(request.seed))
@@ -111,7 +122,7 @@ def best_network(
     if portfolio is not None and (best := portfolio.best) is not None:
         origin, steps = origins[best.start], best.steps
         strings, _, links = origin.start.rotations
-        if routes and links is not None:
+        if links is not None and starts[best.start].rotations.links is None:
             steps = routed(strings, steps, links, int(request.seed))
         return Outcome(origin, steps, interrupted)
     origin = maker.anywhere()

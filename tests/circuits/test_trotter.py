@@ -84,6 +84,14 @@ def test_a_wide_dense_operator_is_routed_exactly(seed, order, device, routed_net
     assert np.allclose(unitary @ number, number @ unitary, atol=1e-12)
 
 
+def test_a_wide_lattice_keeps_its_swap_network(routed_networks):
+    problem, line = models.hopping(2, 3), DEVICES["line"]
+    done = compile_trotter(problem, 0.7, coupling_map=line, **QUICK)
+    assert not routed_networks
+    assert_exact(done, problem, 0.7, 2, 1)
+    assert_on_device(done, line)
+
+
 def test_it_equals_qiskits_gate():
     done = compile_trotter(PROBLEMS["complex lattice"], -0.4, steps=2, order=4, **QUICK)
     gate = PauliEvolutionGate(done.operator, -0.4, synthesis=SuzukiTrotter(4, reps=2))
