@@ -107,7 +107,7 @@ def best_network(
     interrupted: bool = False,
 ) -> Outcome:
     """Search from the origins that ``choose`` gives. Ladders compete, and stand in after Ctrl-C."""
-    maker, portfolio, origins = Origins(rotations, regions, int(request.seed)), None, []
+    maker, portfolio = Origins(rotations, regions, int(request.seed)), None
     try:
         if len(rotations.strings) and not interrupted:
             origins, starts = _affordable(choose(maker))
