@@ -140,14 +140,13 @@ def print_gates(cases: list[str]) -> None:
     print("\nAbove the lowest energy:", ", ".join(notes))
 
 
-def _noisy_energy(ansatz: Ansatz, angles: np.ndarray, backend: Any) -> tuple[int, float]:
+def _noisy_energy(
+    ansatz: Ansatz, angles: np.ndarray, backend: Any, simulator: Any
+) -> tuple[int, float]:
     """Give the two-qubit gates, and the energy with gate noise and then readout errors."""
-    from qiskit_aer import AerSimulator
-
     circuit = ansatz.compiled(angles, backend=backend)
     gates, qubits = circuit.count_ops().get("cz", 0), circuit.layout.final_index_layout()
     circuit.save_density_matrix(qubits)
-    simulator = AerSimulator.from_backend(backend, method="density_matrix")
     state = simulator.run(circuit).result().data()["density_matrix"]
     kept = np.array([1 - 2 * backend.target["measure"][qubit,].error for qubit in qubits])
     paulis = ansatz.hamiltonian.paulis
@@ -159,16 +158,18 @@ def _noisy_energy(ansatz: Ansatz, angles: np.ndarray, backend: Any) -> tuple[int
 
 def print_noise() -> None:
     """Print the error of the energy at the best angles, under the noise of IBM's Fez."""
+    from qiskit_aer import AerSimulator
     from qiskit_ibm_runtime.fake_provider import FakeFez
 
     backend, columns = FakeFez(), {}
+    simulator = AerSimulator.from_backend(backend, method="density_matrix")
     for case, active in NOISY_CASES.items():
         problem = problem_of(case)
         problem = ActiveSpaceTransformer(*active).transform(problem) if active else problem
         column = columns[f"{case} {active or ''}".strip()] = {}
         for ansatz in [*_natures(problem), _ours(problem, backend)]:
             angles = best_angles(ansatz)
-            gates, energy = _noisy_energy(ansatz, angles, backend)
+            gates, energy = _noisy_energy(ansatz, angles, backend, simulator)
             column[ansatz.name] = f"{1e3 * (energy - _exact_energy(ansatz, angles)):.0f} ({gates})"
     print_header("Error in mHa (CZ)", *columns)
     for name in column:

@@ -78,4 +78,4 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
     assert finished and not set(finished) & set(log.splitlines())
     assert log.splitlines()[0] == stopped
     assert "| H2 STO-3G | 32 | 34 | 36 | 32 | **26** |" in tables
-    assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 9
+    assert [path.read_bytes()[1:4] for path in tmp_path.glob("*.png")] == [b"PNG"] * 8

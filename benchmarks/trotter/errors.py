@@ -23,7 +23,6 @@ _MOST_STEPS = 200
 OCCUPATIONS = {
     "hubbard-2x3": [1, 0, 0, 1] * 3,
     "LiH-sto3g": [1, 1, 0, 0, 0, 0] * 2,
-    "H2O-sto3g": [1, 1, 1, 1, 1, 0, 0] * 2,
 }
 
 

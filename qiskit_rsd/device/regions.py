@@ -7,8 +7,8 @@ from qiskit_rsd.device.embedding import by_attachment, by_sweep, embed
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
-# A link's price is half for the gate itself, and half for its error over the median.
-_ERROR_SHARE = 0.5
+# This much of a link's price is for its error over the median, and the rest for the gate's time.
+_ERROR_SHARE = 0.8
 # A CX across ``d`` links takes ``4 (d - 1)`` of them.
 _CX_PER_GAP = 4
 _MOST_SEEDS = 64

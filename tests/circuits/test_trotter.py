@@ -1,6 +1,7 @@
 import _thread
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pytest
@@ -240,8 +241,8 @@ def test_dead_links_are_avoided_and_good_ones_preferred():
     links = {tuple(sorted(link)) for link in CouplingMap.from_grid(4, 5).get_edges()}
     errors = {link: 0.002 if min(link) >= 10 else 0.03 for link in links}
     errors[11, 12] = errors[12, 17] = 1.0
-    for problem in (HUBBARD, molecule("H2-631g")):
-        done = compile_trotter(problem, 1.0, coupling_map=target(20, errors), **QUICK)
+    for problem, seed in product((HUBBARD, molecule("H2-631g")), range(2)):
+        done = compile_trotter(problem, 1.0, coupling_map=target(20, errors), seed=seed, **QUICK)
         assert max(errors[link] for link in used_links(done)) == 0.002
 
 
@@ -323,7 +324,7 @@ def test_a_mapper_must_fit_the_hamiltonian():
 
 
 @pytest.mark.parametrize("runs", [0, 6])
-def test_ctrl_c_gives_the_best_circuit_so_far(runs, monkeypatch):
+def test_ctrl_c_gives_the_best_circuit_so_far(runs, monkeypatch, ctrl_c_is_heard):
     calls, sweep = [], portfolio.sweep
 
     def interrupting(*arguments):

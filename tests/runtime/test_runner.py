@@ -1,7 +1,6 @@
 import _thread
 import multiprocessing
 import os
-import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
@@ -97,14 +96,6 @@ def test_a_broken_pool_gives_a_clear_error(tmp_path):
 def test_an_error_in_a_job_is_not_taken_for_a_lost_worker():
     with Runner(None, 1, None, False) as runner, pytest.raises(ZeroDivisionError):
         runner.run(lambda shared, job, monitor: 1 / job, [1, 0], 1)
-
-
-@pytest.fixture
-def ctrl_c_is_heard():
-    """A process that was started in the background ignores the signal."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.mark.parametrize("strategy", [Annealing(steps=5 * 10**8), Descent(4, 3, 10**6)])
