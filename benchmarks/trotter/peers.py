@@ -136,7 +136,7 @@ def ffsim_circuits(problem: Any, time: float, steps: int, tolerance: float) -> l
     if isinstance(problem, FermionicOp):
         terms = {
             tuple((sign == "+", mode % 2 == 1, mode // 2) for sign, mode in factors): value
-            for factors, value in problem.terms()
+            for factors, value in problem.normal_order().terms()
         }
         hamiltonian = ffsim.DiagonalCoulombHamiltonian.from_fermion_operator(
             ffsim.FermionOperator(terms)

@@ -81,13 +81,16 @@ class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
             if not function.is_declaration:
                 # The wrapper only calls Python's C API, so optimising it gains nothing.
                 is_wrapper = function.name.startswith(_PYTHON_WRAPPER)
                 for attribute in ("noinline", "optnone") if is_wrapper else self.attributes:
-                    function.add_function_attribute(attribute)
+                    function.attributes.add(attribute)
+        super().add_ir_module(ir_module)
+
+    def _optimize_final_module(self) -> None:
         made = self._codegen._module_pass_manager()
         manager, *builder = made if isinstance(made, tuple) else [made]
         manager.run(self._final_module, *builder)
