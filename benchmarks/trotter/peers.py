@@ -134,10 +134,11 @@ def ffsim_circuits(problem: Any, time: float, steps: int, tolerance: float) -> l
     import ffsim
 
     if isinstance(problem, FermionicOp):
-        terms = {
-            tuple((sign == "+", mode % 2 == 1, mode // 2) for sign, mode in factors): value
-            for factors, value in problem.normal_order().terms()
-        }
+        terms = {}
+        for factors, value in problem.terms():
+            if factors[0][0] == "-":  # ffsim wants a hop's creation operator first.
+                factors, value = factors[::-1], -value
+            terms[tuple((sign == "+", mode % 2 == 1, mode // 2) for sign, mode in factors)] = value
         hamiltonian = ffsim.DiagonalCoulombHamiltonian.from_fermion_operator(
             ffsim.FermionOperator(terms)
         )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qiskit
 from qiskit.quantum_info import Clifford, Statevector
 from qiskit_nature.second_q.mappers import (
     BravyiKitaevSuperFastMapper,
@@ -115,6 +116,8 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["plain.json", "device.json", "plain.pickle"])
 def test_mappers_of_the_first_release_open_whole(name):
+    if "pickle" in name and qiskit.__version__.startswith("1."):
+        pytest.skip("it holds a circuit pickled by Qiskit 2, which Qiskit 1 cannot read")
     hamiltonian, path = models.hubbard(2, 2), RELEASED / name
     mapper = pickle.loads(path.read_bytes()) if "pickle" in name else RSDMapper.load(path)
     stored = json.loads(path.with_suffix(".json").read_text())

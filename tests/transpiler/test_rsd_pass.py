@@ -24,6 +24,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import Descent, RSDPass, pauli_weight
 from qiskit_rsd.transpiler import planner, runs
+from tests.oracles import rotate
 
 BASIS = ["cx", "rz", "sx", "x"]
 needs_projectors = pytest.mark.skipif(
@@ -437,4 +438,9 @@ def test_a_wide_run_of_local_evolutions_is_searched_in_pieces(monkeypatch):
     result, rewrites = run(circuit, flatten=True)
     assert max(len(rewrite.qubits) for rewrite in rewrites) in (5, 6)
     state = random_statevector(2**10, seed=0)
-    assert state.evolve(result.decompose(reps=2)) == state.evolve(circuit.decompose(reps=2))
+    # Qiskit 1's `decompose` gets this circuit's global phase wrong.
+    expected = np.exp(1j * circuit.global_phase) * state.data
+    for gate in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        expected = rotate(expected, gate.operation.operator.apply_layout(qubits, 10), 0.3)
+    assert np.allclose(state.evolve(result).data, expected)
