@@ -31,14 +31,13 @@ def main() -> None:
         return print_errors()
     print_header("Case", "Compiler", "Topology", "CX", "Depth", "Seconds", "MB")
     for case in arguments.cases:
-        problem = cases.problem_of(case)
-        operators = cases.jordan_wigner_images(problem)
+        operators = cases.jordan_wigner_images(cases.problem_of(case))
         for compiler in arguments.only or [*PEERS, *(OURS if case in cases.SMALL else ["Ours"])]:
             limit, topologies = (
                 3600 if compiler in OURS else arguments.limit,
                 _topologies(case, compiler),
             )
-            cells = measure(limit, compiler, problem, operators, topologies)
+            cells = measure(limit, compiler, case, operators, topologies)
             for topology in topologies:
                 cell = cells.get(topology)
                 figures = (*cell[:2], f"{cell.seconds:.1f}", cell[3]) if cell else ("",) * 4

@@ -50,9 +50,8 @@ def _counters(
             yield lambda device, c=circuit: peers.counts_of(peers.transpiled(c, device))
 
 
-def _work(
-    compiler: str, problem: Any, operators: list[Any], topologies: list[str], pipe: Any
-) -> None:
+def _work(compiler: str, case: str, operators: list[Any], topologies: list[str], pipe: Any) -> None:
+    problem = cases.problem_of(case)  # A problem from Nature's driver cannot be unpickled.
     if compiler in OURS:  # Load the kernels, as any later call finds them.
         compile_trotter(models.hubbard(1, 2), 1.0, effort=0.01)
     began = time.perf_counter()
