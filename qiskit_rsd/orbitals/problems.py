@@ -53,7 +53,9 @@ def rotate_problem(
     rotated.molecule = deepcopy(problem.molecule)
     rotated.num_particles = problem.num_particles
     basis: Any = RotatedBasis.WITH_CONSTANT if holds_constant else problem.basis
-    rotated.basis = basis if keeps_reference and keeps_levels else RotatedBasis.ROTATED  # type: ignore[assignment]
+    if not (keeps_reference and keeps_levels):
+        basis = RotatedBasis.ROTATED
+    rotated.basis = basis
     if keeps_reference:
         rotated.reference_energy = problem.reference_energy
         rotated.orbital_occupations = deepcopy(problem.orbital_occupations)

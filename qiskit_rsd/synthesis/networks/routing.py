@@ -30,16 +30,16 @@ class _RoutedSites:
     def swap(self, a: int, b: int) -> None:
         """Exchange two qubits by three moves, or by one more if a move just joined them."""
         last = self._last[a]
-        if last >= 0 and last == self._last[b]:
-            letter_on = {site >> 2: site & 3 for site in self.pairs[last]}
-            p, q = letter_on[a], letter_on[b]
-            self.pairs[last] = 4 * a + p % 3 + 1, 4 * b + q % 3 + 1
-        else:
-            p, q = Z, X
-            self._append(a, p, b, q)
-            self._append(a, p % 3 + 1, b, q % 3 + 1)
-        self._append(a, p, b, q)
+        shares_move = last >= 0 and last == self._last[b]
+        letter_on = {s >> 2: s & 3 for s in self.pairs[last]} if shares_move else {a: Z, b: X}
+        p, q = letter_on[a], letter_on[b]
         other_p, other_q = p % 3 + 1, q % 3 + 1
+        if shares_move:
+            self.pairs[last] = 4 * a + other_p, 4 * b + other_q
+        else:
+            self._append(a, p, b, q)
+            self._append(a, other_p, b, other_q)
+        self._append(a, p, b, q)
         to_b = {0: 0, p: other_q, other_p: q, p ^ other_p: q ^ other_q}
         to_a = {image: letter for letter, image in to_b.items()}
         on_a, on_b = self._letters[a], self._letters[b]
