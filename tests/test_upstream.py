@@ -137,6 +137,17 @@ def test_numba_has_the_passes_that_we_leave_out_and_asks_our_typing_context(monk
     assert "optnone" in code
 
 
+def test_numba_asks_our_operators_while_it_writes_code(monkeypatch):
+    signatures = {}
+    monkeypatch.setattr(numba_internals._RememberingOperator, "_signatures", signatures)
+    monkeypatch.setattr(jit, "enable_cache", lambda _: None)
+    for _ in range(2):
+        shifted = jit.kernel(lambda values, by: values[-1] >> by)
+        assert shifted(np.array([0, -8]), 1) == -4
+        assert shifted(np.array([0, 2**63], dtype=np.uint64), np.uint64(1)) == 2**62
+    assert {"int64", "uint64"} <= {str(each.return_type) for each in signatures.values()}
+
+
 def test_numba_compiles_kernels_without_allocation():
     with pytest.raises(Exception, match="NRT"):
         jit.kernel(lambda: np.zeros(1))()

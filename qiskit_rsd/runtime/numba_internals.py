@@ -5,6 +5,7 @@ work, and does some that kernels do not need. It has no public switch for either
 """
 
 import hashlib
+import operator
 import pickle
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -14,6 +15,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.serialize import dumps
+from numba.core.types import Function
 
 NO_ALLOCATION = {"_nrt": False}
 
@@ -113,6 +115,17 @@ class _HelperLibrary(_KernelLibrary):
         self._final_module: Any = parse_assembly("\n".join(environments))
 
 
+class _RememberingOperator(Function):
+    """Numba types each use of an operator up to four more times while it writes the code."""
+
+    _signatures: ClassVar[dict[Any, Any]] = {}
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        if (key := (self, *args, *dict(kws).items())) not in self._signatures:
+            self._signatures[key] = super().get_call_type(context, args, kws)
+        return self._signatures[key]
+
+
 class _RememberingTypes:
     """A typing context that resolves each call once. Numba tries all its overloads every time."""
 
@@ -129,6 +142,14 @@ class _RememberingTypes:
             self._signatures[key] = self._context.resolve_function_type(func, args, kws)
         return self._signatures[key]
 
+    def resolve_setitem(self, *types: Any) -> Any:
+        return self.resolve_function_type(operator.setitem, types, {})
+
+    def resolve_value_type(self, value: Any) -> Any:
+        found = self._context.resolve_value_type(value)
+        is_operator = getattr(value, "__module__", None) == operator.add.__module__
+        return _RememberingOperator(found.templates) if is_operator else found
+
 
 class KernelCompiler(Compiler):
     """Compiles a function that Python calls."""
@@ -143,6 +164,7 @@ class KernelCompiler(Compiler):
 
     def compile_extra(self, func: Any) -> Any:
         self.state.typingctx = _RememberingTypes(self.state.typingctx)
+        self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
         self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(func)
