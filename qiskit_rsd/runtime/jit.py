@@ -17,12 +17,12 @@ from numba import njit
 from numba.core import event
 from numba.extending import register_jitable
 
-from qiskit_rsd.runtime.numba_internals import (
+from qiskit_rsd.runtime.numba_internals.cache import enable_cache
+from qiskit_rsd.runtime.numba_internals.compiler import (
     NO_ALLOCATION,
     CompactCompiler,
     HelperCompiler,
     KernelCompiler,
-    enable_cache,
 )
 
 Function = TypeVar("Function", bound=Callable[..., Any])

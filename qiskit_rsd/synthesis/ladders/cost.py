@@ -68,7 +68,7 @@ def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs
     start, stop = starts[term], starts[term + 1]
     other, other_stop = starts[previous], starts[previous + 1]
     total = 0
-    for rung in range(min(stop - start - 1, other_stop - other - 1, most_rungs)):
+    for rung in range(min(min(stop - start, other_stop - other) - 1, most_rungs)):
         upper, other_upper = sites[start + rung], sites[other + rung]
         lower, other_lower = sites[start + rung + 1], sites[other + rung + 1]
         if upper >> 2 != other_upper >> 2 or lower >> 2 != other_lower >> 2:

@@ -1,0 +1,1 @@
+"""The one place that uses Numba's internals. ``tests/test_upstream.py`` watches them."""
