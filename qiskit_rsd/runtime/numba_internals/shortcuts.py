@@ -10,7 +10,7 @@ from numba.np.arrayobj import fix_integer_index
 
 
 def _index_types(index: Any) -> tuple[Any, ...]:
-    return tuple(index) if isinstance(index, types.BaseTuple) else (index,)
+    return tuple(index) if isinstance(index, types.Tuple | types.UniTuple) else (index,)
 
 
 def _is_one_item(array: Any, index: Any, *value: Any) -> bool:
