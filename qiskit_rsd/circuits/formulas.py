@@ -114,7 +114,7 @@ def _delayed(rotations: Rotations, steps: Ints) -> Ints | None:
     """Put each rotation at its last chance, which lengthens the head. That may not be possible."""
     if len(rotations.strings) > FREE_WINDOW:
         return None
-    at_end = rotations._replace(strings=after_moves(rotations.strings, steps)[0])
+    at_end = rotations._replace(strings=after_moves(rotations.strings, steps)[0], order=None)
     backwards = along(at_end, moves_of(steps)[::-1])
     return backwards[::-1] if len(backwards) == len(steps) else None
 

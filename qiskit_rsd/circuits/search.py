@@ -14,17 +14,11 @@ from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.result import SearchInterrupted
-from qiskit_rsd.synthesis.networks.heuristics import is_dense
-from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, Start, budget
-from qiskit_rsd.synthesis.networks.routing import routed
+from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, budget, worth_trying
 from qiskit_rsd.synthesis.networks.spanning import ladders
-from qiskit_rsd.synthesis.networks.steps import rotations_of
 from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 OBJECTIVES = ("cx", "depth")
-# Beyond these widths, supports outgrow the cache of their costs on links. The beam then slows
-# tenfold or more, and soon loses to a network that is found without the device and routed.
-MOST_DENSE_LINKED_QUBITS, _MOST_LINKED_QUBITS = 19, 96
 
 
 @dataclass(frozen=True)
@@ -82,20 +76,6 @@ class Outcome(NamedTuple):
         return compiled
 
 
-def _affordable(origins: list[Origin]) -> tuple[list[Origin], list[Start]]:
-    """On many linked qubits, keep only the swap networks, or else search without the links."""
-    first = origins[0].start
-    rotations = first.rotations
-    widest = MOST_DENSE_LINKED_QUBITS if is_dense(rotations) else _MOST_LINKED_QUBITS
-    if rotations.links is not None and rotations.num_qubits > widest:
-        half = len(rotations.strings) / 2
-        opened = [origin for origin in origins if len(rotations_of(origin.start.opening)) > half]
-        if not opened:
-            return origins[:1], [first._replace(rotations=rotations._replace(links=None))]
-        origins = opened
-    return origins, [origin.start for origin in origins]
-
-
 def best_network(
     request: Request,
     rotations: Rotations,
@@ -110,9 +90,11 @@ def best_network(
     maker, portfolio = Origins(rotations, regions, int(request.seed)), None
     try:
         if len(rotations.strings) and not interrupted:
-            origins, starts = _affordable(choose(maker))
+            chosen, work = choose(maker), budget(rotations, float(request.effort))
+            tried = worth_trying([origin.start for origin in chosen], work)
+            origins = [chosen[k]._replace(start=start) for k, start in tried]
+            starts = [start for _, start in tried]
             contest = Contest(starts, price, request.objective, closes)
-            work = budget(rotations, float(request.effort))
             portfolio = Portfolio(contest, work, int(request.seed))
             with request.runner(contest, work, "Pauli network") as runner:
                 portfolio.enter(0, ladders(starts[0].rotations))
@@ -120,10 +102,6 @@ def best_network(
     except KeyboardInterrupt:
         interrupted = True
     if portfolio is not None and (best := portfolio.best) is not None:
-        origin, steps = origins[best.start], best.steps
-        strings, _, links = origin.start.rotations
-        if links is not None and starts[best.start].rotations.links is None:
-            steps = routed(strings, steps, links, int(request.seed))
-        return Outcome(origin, steps, interrupted)
+        return Outcome(origins[best.start], best.steps, interrupted)
     origin = maker.anywhere()
     return Outcome(origin, ladders(origin.start.rotations), interrupted)

@@ -118,7 +118,9 @@ def compile_ucc(
         price,
         interrupted=interrupted,
     )
-    backwards = ansatz.blocks[rotations_of(outcome.steps)]
+    # Under a fixed order, a string may pass a whole excitation that its own one may not.
+    fixed = outcome.origin.start.rotations.order
+    backwards = ansatz.blocks[rotations_of(outcome.steps) if fixed is None else fixed]
     order = backwards[np.sort(np.unique(backwards, return_index=True)[1])][::-1]
     parameters = ParameterVector("t", len(order))
     owners = np.argsort(order)[ansatz.blocks].tolist()

@@ -1,13 +1,19 @@
 import pytest
 
-from qiskit_rsd.circuits import search
+from qiskit_rsd.circuits.search import Outcome
+from qiskit_rsd.synthesis.networks import portfolio
 
 
 @pytest.fixture
-def routed_networks(monkeypatch):
-    """Treat small operators as wide and dense, and list the networks that get routed."""
-    calls, routed = [], search.routed
-    monkeypatch.setattr(search, "MOST_DENSE_LINKED_QUBITS", 0)
-    monkeypatch.setattr(search, "is_dense", lambda _: True)
-    monkeypatch.setattr(search, "routed", lambda *given: calls.append(given) or routed(*given))
-    return calls
+def fixed_orders(monkeypatch):
+    """Treat small operators as wide, and tell for each result whether its order was fixed."""
+    fixed, deliver = [], Outcome.deliver
+
+    def spy(outcome, compiled):
+        fixed.append(outcome.origin.start.rotations.order is not None)
+        return deliver(outcome, compiled)
+
+    monkeypatch.setattr(portfolio, "is_wide", lambda _: True)
+    monkeypatch.setattr(portfolio, "may_win", lambda _: True)
+    monkeypatch.setattr(Outcome, "deliver", spy)
+    return fixed

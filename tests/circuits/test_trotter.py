@@ -70,14 +70,14 @@ def test_the_circuit_is_its_product_formula(name, order, steps, device):
     assert done.mapper.layout == done.layout
 
 
-@pytest.mark.parametrize("device", ["line", "heavy-hex"])
+@pytest.mark.parametrize("device", ["all", "line", "heavy-hex"])
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_wide_dense_operator_is_routed_exactly(seed, order, device, routed_networks):
+def test_a_fixed_order_is_exact_and_conserves_particles(seed, order, device, fixed_orders):
     problem = random_conserving_operator(np.random.default_rng(seed), 6, 40, real=False)
     options = {"order": order, "steps": 2, "coupling_map": DEVICES[device], "seed": seed}
     done = compile_trotter(problem, 0.7, **options, **QUICK)
-    assert len(routed_networks) == 1
+    assert fixed_orders == [True]
     assert_exact(done, problem, 0.7, order, 2)
     assert_on_device(done, DEVICES[device])
     number = done.mapper.map(FermionicOp({f"+_{k} -_{k}": 1 for k in range(6)}, 6)).to_matrix()
@@ -85,10 +85,10 @@ def test_a_wide_dense_operator_is_routed_exactly(seed, order, device, routed_net
     assert np.allclose(unitary @ number, number @ unitary, atol=1e-12)
 
 
-def test_a_wide_lattice_keeps_its_swap_network(routed_networks):
+def test_a_wide_lattice_keeps_its_swap_network(fixed_orders):
     problem, line = models.hopping(2, 3), DEVICES["line"]
     done = compile_trotter(problem, 0.7, coupling_map=line, **QUICK)
-    assert not routed_networks
+    assert fixed_orders == [False]
     assert_exact(done, problem, 0.7, 2, 1)
     assert_on_device(done, line)
 

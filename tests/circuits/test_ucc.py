@@ -188,9 +188,11 @@ def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkey
         compile_ucc(**{"problem": problem_of("H4"), **arguments})
 
 
-def test_a_wide_ansatz_is_routed_exactly(routed_networks):
+@pytest.mark.parametrize("taper", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_an_ansatz_in_a_fixed_order_is_exact(seed, taper, fixed_orders):
     problem, line = problem_of("H4"), CouplingMap.from_line(8)
-    done = compile_ucc(problem, taper=False, coupling_map=line, **QUICK)
-    assert len(routed_networks) == 1
+    done = compile_ucc(problem, taper=taper, coupling_map=line, seed=seed, **QUICK)
+    assert fixed_orders == [True]
     assert_matches_nature(done, problem)
     assert_on_device(done, line)

@@ -39,6 +39,12 @@ _ORDERED_LINKED = (
     Heuristic(0.8, 0.95, 0.3, 0.3, 0.0),
     Heuristic(0.4, 0.80, 2.5, 0.6, 0.0005),
 )
+_FIXED_LINKED = (
+    Heuristic(0.4, 0.77, 3.0, 0.45, 0.0005),
+    Heuristic(0.28, 0.78, 1.8, 0.4, 0.001),
+    Heuristic(0.5, 0.7, 4.8, 0.45, 0.0005),
+    Heuristic(0.4, 0.85, 2.5, 0.6, 0.0005),
+)
 _DENSE_STRINGS_PER_QUBIT = 12
 _MESH_DEGREE, _MESH_ANCHOR, _CHAIN_ANCHOR = 2.4, 0.09, 0.02
 _ANCHORS = (0.002, 0.02)
@@ -64,10 +70,12 @@ def _anchored(links: Links) -> tuple[Heuristic, ...]:
 
 
 def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
-    """List heuristics for blocks in a free order, the most promising first."""
+    """List heuristics for blocks, the most promising first."""
     dense = _DENSE if rotations.links is None else _anchored(rotations.links)
     heuristics = [*dense, _SPARSE[0]] if is_dense(rotations) else [*_SPARSE, dense[0]]
-    if closes:
+    if rotations.order is not None:
+        heuristics = [*(_ORDERED if rotations.links is None else _FIXED_LINKED)]
+    elif closes:
         heuristics = [
             h._replace(anchor=h.anchor + h.credit * a) for h in heuristics for a in _ANCHORS
         ]

@@ -16,7 +16,8 @@ from qiskit_rsd.runtime.jit import helper, inlined
 
 # An entry of the cache is the top of a key above a cost.
 _COST = np.uint64(2**16 - 1)
-_MOST_CACHE_BITS = 19
+MOST_CACHED_QUBITS = 19
+"""Up to this width, every support has a slot of its own."""
 
 
 class Links(NamedTuple):
@@ -73,9 +74,8 @@ def new_costs(links: Links | None, num_qubits: int) -> Costs:
     """Make an empty cache, which one search may use for as long as it likes."""
     nothing = np.zeros((0, 0), dtype=np.int64)
     distances, towards = (nothing, nothing) if links is None else links[:2]
-    bits = min(len(distances), _MOST_CACHE_BITS)
+    bits = min(len(distances), MOST_CACHED_QUBITS)
     keys = np.random.PCG64(0).random_raw(num_qubits)
-    # The supports of a few qubits get a slot each.
     keys[:bits] = keys[:bits] >> np.uint64(bits) << np.uint64(bits) | 2 ** np.arange(
         bits, dtype=np.uint64
     )

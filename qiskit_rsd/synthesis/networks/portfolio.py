@@ -15,6 +15,7 @@ from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.runtime.runner import Monitor, Runner
 from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.networks.fixed_order import in_fixed_order, is_wide, may_win, numberings
 from qiskit_rsd.synthesis.networks.heuristics import first_heuristics, varied
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, moves_of, rotations_of
 from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
@@ -22,6 +23,8 @@ from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
 # Work is counted in estimated microseconds of one core. A state's move costs a fixed part, a part
 # for each qubit, and a part for each rotation that it scores, which is larger on a device.
 _MOVE_WORK, _QUBIT_WORK, _ROTATION_WORK, _LINKED_ROTATION_WORK = 3.0, 0.03, 0.03, 0.035
+# A cost that is not in the cache takes a spanning tree.
+_MISS_FACTOR_PER_QUBIT = 0.25
 _SETUP_WORK = 4000
 _WORK_PER_ROTATION = 20_000
 _ROTATIONS_PER_QUBIT = 8
@@ -96,9 +99,36 @@ def _state_work(rotations: Rotations, left: int, moves: float) -> float:
     """Estimate the work of each state of a beam that finishes ``left`` rotations."""
     scored = min(left / 2, rotations.window)
     each = _ROTATION_WORK if rotations.links is None else _LINKED_ROTATION_WORK
+    if rotations.order is not None and is_wide(rotations):
+        each *= _MISS_FACTOR_PER_QUBIT * rotations.num_qubits
     # Each move touches two qubits, which fewer of a wide operator's strings act on.
     share = min(1.0, 4 * np.logical_or(*split(rotations.strings[:: left // 64 + 1])).mean() + 0.2)
     return moves * (_MOVE_WORK + _QUBIT_WORK * rotations.num_qubits + each * share * scored)
+
+
+def _first_work(start: Start) -> float:
+    """Estimate the work of each state before any network is known."""
+    left = len(start.rotations.strings) - len(rotations_of(start.opening))
+    return _state_work(start.rotations, left, left * (2 if start.rotations.links is None else 4))
+
+
+def worth_trying(starts: Sequence[Start], work: float) -> list[tuple[int, Start]]:
+    """Drop the starts that are too slow, and add fixed orders. Each keeps its place's number."""
+    rotations, numbered = starts[0].rotations, list(enumerate(starts))
+    half = len(rotations.strings) / 2
+    opened = [(k, start) for k, start in numbered if len(rotations_of(start.opening)) > half]
+    free = opened if is_wide(rotations) else numbered
+    if opened or not may_win(rotations):
+        return free
+    # The later starts lie on a path, which suits a fixed order best.
+    choices = [(rank, -k, q) for k, s in numbered for rank, q in enumerate(numberings(s.rotations))]
+    fixed: list[tuple[int, Start]] = []
+    for _, k, qubits in sorted(choices, key=lambda choice: choice[:2]):
+        start = starts[-k]
+        fixed.append((-k, start._replace(rotations=in_fixed_order(*start[:2], qubits))))
+        if len(fixed) % 2 == 0 and (len(fixed) + 2) * _first_work(fixed[0][1]) > work / 2:
+            break
+    return free + fixed
 
 
 class Portfolio:
@@ -137,13 +167,11 @@ class Portfolio:
             return math.inf
         return slack * len(moves_of(best.steps)) + self._contest.starts[0].rotations.num_qubits
 
-    def _unit_work(self, start: int, opening: Ints, whole: Ints | None = None) -> float:
-        """Estimate the work of one state, from the length of a ``whole`` network if known."""
+    def _unit_work(self, start: int, opening: Ints, whole: Ints) -> float:
+        """Estimate the work of one state from the length of a ``whole`` network."""
         rotations = self._contest.starts[start].rotations
         left = len(rotations.strings) - len(rotations_of(opening))
-        guess = left * (2 if rotations.links is None else 4)
-        moves = guess if whole is None else len(whole) - len(opening) - left
-        return _state_work(rotations, left, moves) + 1
+        return _state_work(rotations, left, len(whole) - len(opening) - left) + 1
 
     def _make(self, runner: Runner, runs: list[_Run], work: float) -> float:
         try:
@@ -156,7 +184,7 @@ class Portfolio:
     def _first_round(self, runner: Runner) -> float:
         """Try every start with the best heuristic, and with as many others as are affordable."""
         starts, spent = self._contest.starts, 0.0
-        units = [self._unit_work(k, start.opening) for k, start in enumerate(starts)]
+        units = [_first_work(start) + 1 for start in starts]
         choices = [self._heuristics(k) for k in range(len(starts))]
         allowed = _FIRST_SHARE * self._work
         width = int(np.clip(allowed / sum(units) / len(choices[0]), 1, _FIRST_WIDTH))

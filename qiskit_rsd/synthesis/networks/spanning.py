@@ -64,9 +64,11 @@ def _gather(
 
 def ladders(rotations: Rotations) -> Ints:
     """Give steps that take the blocks as they come, and share only the ends of ladders."""
-    strings, blocks, links = rotations
+    strings, blocks, links, order = rotations
     neighbours, terms = None if links is None else _neighbours(links), np.arange(len(strings))
-    if blocks is not None:
+    if order is not None:
+        terms = order
+    elif blocks is not None:
         _, firsts, labels = np.unique(blocks, return_index=True, return_inverse=True)
         terms = np.argsort(firsts[labels], kind="stable")
     parts = [NO_STEPS]

@@ -59,6 +59,13 @@ class Rotations(NamedTuple):
     """The block of each string, if the blocks may come in any order. None keeps the order."""
     links: Links | None = None
     """None couples all the qubits."""
+    order: Ints | None = None
+    """The strings, if the order of the blocks has been fixed after all."""
+
+    @property
+    def free_blocks(self) -> Ints | None:
+        """The blocks, if the beam chooses their order."""
+        return self.blocks if self.order is None else None
 
     @property
     def num_qubits(self) -> int:
@@ -68,7 +75,7 @@ class Rotations(NamedTuple):
     @property
     def window(self) -> int:
         """The most rotations that the beam looks at."""
-        if self.blocks is None:
+        if self.free_blocks is None:
             return max(_LEAST_ORDERED_WINDOW, 6 * self.num_qubits)
         return min(max(FREE_WINDOW, 8 * self.num_qubits), MAX_WINDOW)
 
@@ -119,9 +126,10 @@ def _lightest_blocks(strings: Bits, blocks: Ints, owed: Bits, count: int) -> Bit
 
 def _next_window(rotations: Rotations, steps: Ints, costs: Costs, size: int) -> _Window:
     """Choose up to about ``size`` of the rotations that ``steps`` leave unfinished."""
-    done, blocks = rotations_of(steps), rotations.blocks
+    done, blocks = rotations_of(steps), rotations.free_blocks
     tableau, layers = after_moves(np.eye(2 * rotations.num_qubits, dtype=bool), steps)
-    terms = np.delete(np.arange(len(rotations.strings)), done)
+    terms = np.arange(len(rotations.strings)) if rotations.order is None else rotations.order
+    terms = terms[~np.isin(terms, done)]
     owed, goal = terms[:0] if blocks is None else _owed(blocks, done, terms), len(terms)
     # The beam finishes only a part of a window, so that it always has a choice.
     if len(terms) > size and blocks is None:
