@@ -214,6 +214,22 @@ def test_the_error_is_at_most_twice_that_of_natures_order(problem, occupations, 
     assert ours <= 2 * trotter_error(JordanWignerMapper().map(problem), plain, 5)
 
 
+def test_a_fixed_order_errs_no_more_than_natures(fixed_orders):
+    problem, occupations = molecule("H2O-sto3g").hamiltonian.second_q_op(), ([1] * 5 + [0] * 2) * 2
+    done = compile_trotter(problem, 1.0, coupling_map=CouplingMap.from_grid(4, 4), effort=0.02)
+    assert fixed_orders == [True]
+    ours = trotter_error(done.operator, Statevector(done.mapper.fock_state(occupations)).data, 5)
+    plain = Statevector.from_label("".join(map(str, occupations[::-1]))).data
+    assert ours <= trotter_error(JordanWignerMapper().map(problem), plain, 5)
+
+
+def test_a_wide_molecule_is_searched_on_the_links():
+    device = CouplingMap.from_heavy_hex(5)
+    done = compile_trotter(molecule("O2-sto3g"), 1.0, coupling_map=device, effort=0.02)
+    assert_on_device(done, device)
+    assert done.cx_count < 30_000  # Routing the best network for coupled qubits takes 34,000.
+
+
 def test_the_mapper_serves_nature_and_saves(tmp_path):
     problem = molecule("H2-631g")
     done = compile_trotter(problem, 0.1, coupling_map=DEVICES["line"], **QUICK)

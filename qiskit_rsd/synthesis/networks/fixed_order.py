@@ -47,8 +47,10 @@ def numberings(rotations: Rotations) -> list[Ints]:
 def in_fixed_order(rotations: Rotations, opening: Ints, qubits: Ints) -> Rotations:
     """Sort by the trie on ``qubits``. Blocks stay whole, and those that are begun come first."""
     blocks, done = np.asarray(rotations.blocks), rotations_of(opening)
-    ranks = np.argsort(order_terms(*split(renumber(rotations.strings, qubits))))
+    x, z = split(renumber(rotations.strings, qubits))
+    # Diagonal terms that come late raise the Trotter error.
+    ranks = np.argsort(order_terms(x, z)) + len(x) * x.any(axis=1)
     ranks[done] = np.arange(-len(done), 0)
-    firsts = np.full(blocks.max() + 1, len(ranks))
+    firsts = np.full(blocks.max() + 1, ranks.max())
     np.minimum.at(firsts, blocks, ranks)
     return rotations._replace(order=np.lexsort((ranks, firsts[blocks])))
