@@ -9,6 +9,7 @@ from numba import njit
 
 from benchmarks.paper.instances import load
 from benchmarks.peers import best_time
+from benchmarks.tables import print_header, print_row
 from qiskit_rsd import Annealing, Descent, RSDMapper, optimize, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
 from qiskit_rsd.pauli.bits import Words, popcount
@@ -72,8 +73,7 @@ def _speeds(operator) -> tuple[int, float, float, float]:
 
 def _print_ladder_models() -> None:
     """Time a trial of each incremental model of the ladders beside ordering and counting anew."""
-    print("\n| Operator | Count anew, µs | Sifting, µs | Routed walk, µs |")
-    print("|---|--:|--:|--:|")
+    print_header("Operator", "Count anew, µs", "Sifting, µs", "Routed walk, µs")
     for instance in ("hubbard-6x6", "H2O-sto3g"):
         paulis = RSDMapper(load(instance), cost="weight", effort=0.1).result.operator.paulis
         x, z, n, rng = paulis.x, paulis.z, paulis.num_qubits, np.random.default_rng(0)
@@ -91,19 +91,19 @@ def _print_ladder_models() -> None:
         trials = [
             best_time(run, 2) * share * per_trial / visits for run, share in ((sift, 1), (route, 3))
         ]
-        print(f"| {instance} | " + " | ".join(f"{1e6 * t:.1f}" for t in (anew, *trials)) + " |")
+        print_row([instance, *(f"{1e6 * t:.1f}" for t in (anew, *trials))])
 
 
 def main() -> None:
-    print("| Operator | Words a column | Bare loop, G/s | Nine counts, G/s | Step, ns |")
-    print("|---|--:|--:|--:|--:|")
+    print_header("Operator", "Words a column", "Bare loop, G/s", "Nine counts, G/s", "Step, ns")
     for instance in ("hubbard-6x6", "H2O-sto3g", "hubbard-16x16", "CO2-sto3g", "CO2-631g"):
         operator = _jordan_wigner(instance)
         words, bare, nine, step = _speeds(operator)
-        print(f"| {instance} | {words} | {bare / 1e9:.1f} | {nine / 1e9:.1f} | {step * 1e9:.0f} |")
+        print_row([instance, words, f"{bare / 1e9:.1f}", f"{nine / 1e9:.1f}", f"{step * 1e9:.0f}"])
 
-    print("\n| Terms | Annealing step, ns | `Descent(8, 4)` iteration, ms | Peak allocation, MB |")
-    print("|--:|--:|--:|--:|")
+    print_header(
+        "Terms", "Annealing step, ns", "`Descent(8, 4)` iteration, ms", "Peak allocation, MB"
+    )
     optimize(operator[:100], Descent(iterations=1))
     for share in (100, 10, 1):
         part = operator[np.random.default_rng(0).permutation(operator.size)[::share]]
@@ -115,7 +115,8 @@ def main() -> None:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         step = _speeds(part)[3]
-        print(f"| {part.size:,} | {step * 1e9:.0f} | {iteration * 1e3:.1f} | {peak / 1e6:.1f} |")
+        cells = f"{step * 1e9:.0f}", f"{iteration * 1e3:.1f}", f"{peak / 1e6:.1f}"
+        print_row([f"{part.size:,}", *cells])
     _print_ladder_models()
 
 

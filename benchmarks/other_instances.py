@@ -4,58 +4,37 @@ import argparse
 import time
 from collections.abc import Iterator
 
-import numpy as np
-import rustworkx
 from qiskit_nature.second_q.drivers import PySCFDriver
-from qiskit_nature.second_q.hamiltonians import FermiHubbardModel, lattices
+from qiskit_nature.second_q.hamiltonians.lattices import HyperCubicLattice
 
 from benchmarks.paper.instances import load
+from benchmarks.tables import print_header, print_row
+from benchmarks.trotter.cases import OTHERS, hubbard_on, problem_of
 from qiskit_rsd import RSDMapper, models, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
 from qiskit_rsd.fermion.terms import Problem
 from qiskit_rsd.search.costs import max_pauli_weight
 
-_MOLECULES = {
-    "BeH2": "Be 0 0 0; H 0 0 1.33; H 0 0 -1.33",
-    "NH3": "N 0 0 0.11; H 0 0.94 -0.27; H 0.814 -0.47 -0.27; H -0.814 -0.47 -0.27",
-    "N2": "N 0 0 0; N 0 0 1.1",
-}
-
 
 def _others() -> Iterator[tuple[str, Problem]]:
-    yield "Hubbard, periodic 6x6", models.hubbard(6, 6, periodic=True)
-    for name, lattice in {
-        "triangular 6x6": lattices.TriangularLattice(6, 6),
-        "kagome 3x4": lattices.KagomeLattice(3, 4),
-        "cubic 3x3x4": lattices.HyperCubicLattice((3, 3, 4)),
-    }.items():
-        bonds = rustworkx.adjacency_matrix(lattice.graph) > 0
-        np.fill_diagonal(bonds, False)
-        yield (
-            f"Hubbard, {name}",
-            FermiHubbardModel(lattices.Lattice.from_adjacency_matrix(-1.0 * bonds), 4.0),
-        )
-    for name, atoms in _MOLECULES.items():
-        yield f"{name}, STO-3G", PySCFDriver(atom=atoms, basis="sto3g").run()
+    yield from ((case, problem_of(case)) for case in OTHERS)
+    yield "cubic-3x3x4", hubbard_on(HyperCubicLattice((3, 3, 4)))
+    yield "N2-sto3g", PySCFDriver("N 0 0 0; N 0 0 1.1").run()
 
 
 def _compare_efforts() -> None:
-    print("| Instance | JW | Best conventional | Ours | CPU s | Ours at `effort=4` |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print_header("Instance", "JW", "Best conventional", "Ours", "CPU s", "Ours at `effort=4`")
     for name, problem in _others():
         weights = [pauli_weight(operator) for operator in conventional_mappings(problem).values()]
         began = time.process_time()
         ours = RSDMapper(problem, cost="weight", progress=False).result.cost
         seconds = time.process_time() - began
         longer = RSDMapper(problem, cost="weight", effort=4, seed=1, progress=False).result.cost
-        print(
-            f"| {name} | {weights[0]} | {min(weights)} | {ours} | {seconds:.1f} | {longer} |",
-            flush=True,
-        )
+        print_row([name, weights[0], min(weights), ours, f"{seconds:.1f}", longer])
 
 
 def _compare_max_weights() -> None:
-    print("| Instance | JW | BK | Tree | HATT | Ours | Total weight | CPU s |\n|---|" + "--:|" * 7)
+    print_header("Instance", "JW", "BK", "Tree", "HATT", "Ours", "Total weight", "CPU s")
     instances = [f"{name}-sto3g" for name in ("H2", "LiH", "H2O", "CH4", "O2", "NaF", "CO2")]
     for instance in instances + [f"hubbard-{side}x{side}" for side in (4, 6, 8, 12, 16)]:
         problem = load(instance)
@@ -63,7 +42,7 @@ def _compare_max_weights() -> None:
         began = time.process_time()
         result = RSDMapper(problem, cost="max_weight", progress=False).result
         cells += [result.cost, pauli_weight(result.operator), f"{time.process_time() - began:.1f}"]
-        print(f"| {instance} | " + " | ".join(map(str, cells)) + " |", flush=True)
+        print_row([instance, *cells])
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
 from benchmarks.paper.instances import load
+from benchmarks.tables import print_header, print_row
 from qiskit_rsd import RSDMapper, optimize, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
 
@@ -61,25 +62,25 @@ def _compare_maps() -> None:
         "`ffsim.qiskit.jordan_wigner`": best_time(lambda: ffsim.qiskit.jordan_wigner(theirs), 3),
         "Nature's `JordanWignerMapper`": best_time(lambda: JordanWignerMapper().map(operator), 1),
     }
-    print(f"| H2O in 6-31G, {len(operator):,} terms | s | Times ours |\n|---|--:|--:|")
+    print_header(f"H2O in 6-31G, {len(operator):,} terms", "s", "Times ours")
     for name, seconds in times.items():
-        print(f"| {name} | {seconds:.3f} | {seconds / times['`RSDMapper.map`']:.0f} |")
+        print_row([name, f"{seconds:.3f}", f"{seconds / times['`RSDMapper.map`']:.0f}"])
 
 
 def _compare_searches() -> None:
     widths = (4, 8)
-    headings = "".join(f" ferrmion, width {width} | s |" for width in widths)
-    print(f"\n| Operator | `optimize` | s |{headings}\n|---|" + "--:|" * (2 + 2 * len(widths)))
+    headings = (title for width in widths for title in (f"ferrmion, width {width}", "s"))
+    print_header("Operator", "`optimize`", "s", *headings)
     for instance in ("H2O-sto3g", "hubbard-6x6"):
         [operator] = conventional_mappings(load(instance), ["jordan_wigner"]).values()
         began = time.perf_counter()
         ours = optimize(operator, progress=False).cost
         seconds = time.perf_counter() - began
-        line = f"| {instance} | {ours} | {seconds:.1f} |"
+        cells = [instance, ours, f"{seconds:.1f}"]
         for width in widths:
             peer = ferrmion_descent(operator, 20 * seconds, width=width)
-            line += f" {pauli_weight(peer[0])} | {peer[1]:.0f} |" if peer else " | |"
-        print(line, flush=True)
+            cells += [pauli_weight(peer[0]), f"{peer[1]:.0f}"] if peer else ["", ""]
+        print_row(cells)
 
 
 if __name__ == "__main__":

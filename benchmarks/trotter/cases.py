@@ -56,11 +56,12 @@ def spins_apart(operator: FermionicOp) -> FermionicOp:
 
 
 def jordan_wigner_images(problem: Any) -> list[SparsePauliOp]:
-    """Map by Nature, and a lattice also with its spins apart, which halves its strings."""
+    """Map by Nature. A lattice may gain with its spins apart, and a molecule if it is sorted."""
     operator = operator_of(problem)
-    return JordanWignerMapper().map(
-        [operator, spins_apart(operator)] if operator is problem else [operator]
-    )
+    if operator is problem:
+        return JordanWignerMapper().map([operator, spins_apart(operator)])
+    image = JordanWignerMapper().map(operator)
+    return [image.sort(), image]
 
 
 def device_of(topology: str, num_qubits: int) -> CouplingMap | None:

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import expm_multiply
 
 from benchmarks.tables import print_header, print_row
 from benchmarks.trotter import peers
-from benchmarks.trotter.cases import operator_of, problem_of, spins_apart
+from benchmarks.trotter.cases import jordan_wigner_images, operator_of, problem_of, spins_apart
 from qiskit_rsd import compile_trotter
 
 TIME, GOAL = 1.0, 1e-3
@@ -78,7 +78,8 @@ def _stock(operator: SparsePauliOp, start: Statevector) -> tuple[float, int | No
     steps = _fewest_steps(lambda n: peers.stock(operator, TIME, n).decompose(), operator, start)
     if steps is None:
         return math.inf, None
-    return peers.counts_of(peers.transpiled(peers.stock(operator, TIME, steps), None)).cx, steps
+    forms = peers.stock_forms(operator, TIME, steps)
+    return min(peers.counts_of(peers.transpiled(form, None)).cx for form in forms), steps
 
 
 def _mirrored(
@@ -117,12 +118,15 @@ def print_errors() -> None:
     print_header("CX (steps)", "Qiskit", *peers.MIRRORED, "ffsim", "Ours", "Ours, free")
     for case, occupations in OCCUPATIONS.items():
         problem = problem_of(case)
-        operator, start = JordanWignerMapper().map(operator_of(problem)), _basis_state(occupations)
-        tolerances = (1e-3, 1e-4) if problem is not operator_of(problem) else (0.0,)
+        is_lattice = problem is operator_of(problem)
+        apart = occupations[0::2] + occupations[1::2] if is_lattice else occupations
+        starts = map(_basis_state, (occupations, apart))
+        inputs = list(zip(jordan_wigner_images(problem), starts, strict=True))
+        tolerances = (0.0,) if is_lattice else (1e-3, 1e-4)
         results = [
-            [_stock(operator, start)],
+            [_stock(*given) for given in inputs],
             *(
-                [_mirrored(way, operator, start) for way in ways]
+                [_mirrored(way, *given) for way in ways for given in inputs]
                 for ways in peers.MIRRORED.values()
             ),
             [_ffsim(problem, occupations, tolerance) for tolerance in tolerances],

@@ -4,7 +4,7 @@ A peer that synthesises Pauli rotations gets the same help as we do. It compiles
 the terms, and that pass is routed and then mirrored, without the Clifford gates at its end.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -49,6 +49,12 @@ def stock(operator: SparsePauliOp, time: float, steps: int, gates: int = 1) -> Q
     for _ in range(gates):
         circuit.append(PauliEvolutionGate(operator, time / gates, "", formula), circuit.qubits)
     return circuit
+
+
+def stock_forms(operator: SparsePauliOp, time: float, steps: int) -> Iterator[QuantumCircuit]:
+    """Yield it as CX ladders, with a gate for each step, and as one gate."""
+    yield stock(operator, time, steps).decompose()
+    yield from (stock(operator, time, steps, gates) for gates in (steps, 1))
 
 
 def _qiskit_pass(

@@ -45,8 +45,7 @@ def _counters(
         for circuit in peers.ffsim_circuits(problem, 1.0, STEPS, peers.FACTOR_TOLERANCE):
             yield lambda device, c=circuit: peers.counts_of(peers.transpiled(c, device))
     else:
-        for operator, gates in product(operators, (STEPS, 1)):
-            circuit = peers.stock(operator, 1.0, STEPS, gates)
+        for circuit in (c for each in operators for c in peers.stock_forms(each, 1.0, STEPS)):
             yield lambda device, c=circuit: peers.counts_of(peers.transpiled(c, device))
 
 

@@ -77,7 +77,9 @@ def _draw(results: Results) -> Figure:
         ax.set_yticks(rows, _TITLES)
         ax.xaxis.set_major_formatter(PercentFormatter(1))
         ax.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel("CX in five second-order steps, as a share of stock Qiskit's", fontsize=10)
+    figure.supxlabel(
+        "CX in five second-order steps, as a share of stock Qiskit's best", fontsize=10
+    )
     figure.legend(
         *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
     )
