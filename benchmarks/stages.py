@@ -6,7 +6,6 @@ integrals below 1e-6 dropped, so that all columns share one threshold.
 
 import argparse
 import re
-from concurrent.futures import Executor, ThreadPoolExecutor
 
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
@@ -41,24 +40,18 @@ def _problems(instance: str) -> dict[bool, ElectronicStructureProblem]:
     }
 
 
-def _measure(
-    instance: str, options: argparse.Namespace, pool: Executor
-) -> tuple[list[str], list[int]]:
-    """Give each column's qubits and weight, and its CX if the operator is small enough."""
-    problems, shared = _problems(instance), {"executor": pool, "progress": False}
-    weights, gates, compiles = [], [], None
+def _measure(instance: str, options: argparse.Namespace) -> tuple[list[str], list[int]]:
+    """Give each column's qubits and weight, and its CX."""
+    problems, weights, gates = _problems(instance), [], []
     for rotates, taper, searches in COLUMNS.values():
         problem, strategy = problems[rotates], "auto" if searches else Descent(iterations=0)
         mapper = RSDMapper(
-            problem, taper=taper, cost="weight", strategy=strategy, effort=options.effort, **shared
+            problem, taper=taper, cost="weight", strategy=strategy, effort=options.effort
         )
-        operator = mapper.result.operator
-        weights.append(f"{operator.num_qubits} / {mapper.result.cost}")
-        if compiles is None:  # The first column has the most strings, and decides for all.
-            compiles = operator.size <= options.most_strings
-        if compiles:
-            done = compile_trotter(problem, 1.0, mapper=mapper, effort=options.cx_effort, **shared)
-            gates.append(done.circuit.count_ops().get("cx", 0))
+        weights.append(f"{mapper.result.operator.num_qubits} / {mapper.result.cost}")
+        gates.append(
+            compile_trotter(problem, 1.0, mapper=mapper, effort=options.cx_effort).cx_count
+        )
     return weights, gates
 
 
@@ -68,19 +61,16 @@ def main() -> None:
     add("--only", default="", help="a regular expression for the molecules")
     add("--effort", type=float, default=0.1, help="of the search for a Clifford")
     add("--cx-effort", type=float, default=0.05, help="of compile_trotter")
-    add("--most-strings", type=int, default=2500, help="larger operators are not compiled")
     options = parser.parse_args()
 
     print_header("Qubits / Pauli weight", *COLUMNS)
     compiled = {}
-    with ThreadPoolExecutor(1) as pool:
-        for instance in filter(re.compile(options.only).search, MOLECULES):
-            weights, compiled[instance] = _measure(instance, options, pool)
-            print_row([instance, *weights])
+    for instance in filter(re.compile(options.only).search, MOLECULES):
+        weights, compiled[instance] = _measure(instance, options)
+        print_row([instance, *weights])
     print_header("CX in a second-order step", *COLUMNS)
     for instance, gates in compiled.items():
-        if gates:
-            print_row([instance, *gates])
+        print_row([instance, *gates])
 
 
 if __name__ == "__main__":

@@ -29,12 +29,12 @@ def string_traffic(strings: Bits) -> Floats:
     return traffic
 
 
-def by_sweep(weights: Floats) -> Ints:
+def _by_sweep(weights: Floats) -> Ints:
     """Order the nodes from one end to the other, which suits strips and chains."""
     return reverse_cuthill_mckee(csr_matrix(weights), symmetric_mode=True)[::-1]
 
 
-def by_attachment(weights: Floats) -> Ints:
+def _by_attachment(weights: Floats) -> Ints:
     """Order the nodes outwards from the busiest, which suits trees and dense traffic."""
     order = [int(weights.sum(axis=0).argmax())]
     pull = np.zeros(len(weights))
@@ -80,3 +80,9 @@ def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Gener
         crowding = crowding[parents] - coupled[chosen]
         crowding[np.arange(len(kept)), chosen] = np.inf
     return places[0][np.argsort(order)]
+
+
+def lay_out(weights: Floats, swap_costs: Floats, rng: np.random.Generator) -> Ints:
+    """Call ``embed`` with both orders of the nodes, and give the cheaper layout."""
+    layouts = [embed(weights, swap_costs, f(weights), rng) for f in (_by_sweep, _by_attachment)]
+    return min(layouts, key=lambda places: (weights * swap_costs[np.ix_(places, places)]).sum())

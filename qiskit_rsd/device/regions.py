@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from qiskit_rsd.device.embedding import by_attachment, by_sweep, embed
+from qiskit_rsd.device.embedding import lay_out
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
@@ -60,8 +60,7 @@ class Regions:
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
         # `embed` takes a cost of at most zero for a link.
         costs = costs - prices[coupled].max(initial=1)
-        tries = [embed(traffic, costs, order(traffic), rng) for order in (by_sweep, by_attachment)]
-        region = places[min(tries, key=lambda found: (traffic * costs[np.ix_(found, found)]).sum())]
+        region = places[lay_out(traffic, costs, rng)]
         part = self._largest_part(region)
         if len(part) == len(region):
             return region

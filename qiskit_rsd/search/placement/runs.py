@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.device.embedding import by_attachment, by_sweep, embed
+from qiskit_rsd.device.embedding import lay_out
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import product
@@ -86,12 +86,6 @@ def _late_terms(letters: Letters) -> Bits:
     return np.bincount(blocks, (letters & X).any(axis=0))[blocks] == 0
 
 
-def _lay_out(weights: Floats, swap_costs: Floats, rng: np.random.Generator) -> Ints:
-    """Give each level a physical qubit, trying both orders of placing them."""
-    layouts = [embed(weights, swap_costs, f(weights), rng) for f in (by_sweep, by_attachment)]
-    return min(layouts, key=lambda places: (weights * swap_costs[np.ix_(places, places)]).sum())
-
-
 def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> list[Placement]:
     """Give the placement that each phase of the run ends in."""
     rng, settings = np.random.default_rng(job.seed), job.settings
@@ -101,7 +95,7 @@ def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> li
     late = _late_terms(terms) & problem.preserve_vacuum
     if settings.places is None:
         weights = traffic(terms[:, ~late]) + _LATE_SHARE * traffic(terms[:, late])
-        places = _lay_out(weights, swap_costs, rng)
+        places = lay_out(weights, swap_costs, rng)
     else:
         places = settings.places[::-1]
     costs, coupled = np.stack([swap_costs, _LATE_SHARE * swap_costs]), problem.graph.distances == 1
