@@ -14,7 +14,8 @@ from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.result import SearchInterrupted
-from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price, budget, worth_trying
+from qiskit_rsd.synthesis.networks.budget import budget, worth_trying
+from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price
 from qiskit_rsd.synthesis.networks.spanning import ladders
 from qiskit_rsd.synthesis.networks.sweep import Rotations
 

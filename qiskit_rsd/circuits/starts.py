@@ -12,9 +12,9 @@ from qiskit_rsd.pauli.columns import invert_basis, product
 from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.networks.budget import Start
 from qiskit_rsd.synthesis.networks.closing import undoing_moves
 from qiskit_rsd.synthesis.networks.links import Links, links_of
-from qiskit_rsd.synthesis.networks.portfolio import Start
 from qiskit_rsd.synthesis.networks.spanning import bridged
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, relabelled, tableau_of
 from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, along, sweep

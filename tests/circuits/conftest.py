@@ -1,7 +1,7 @@
 import pytest
 
 from qiskit_rsd.circuits.search import Outcome
-from qiskit_rsd.synthesis.networks import portfolio
+from qiskit_rsd.synthesis.networks import budget
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def fixed_orders(monkeypatch):
         fixed.append(outcome.origin.start.rotations.order is not None)
         return deliver(outcome, compiled)
 
-    monkeypatch.setattr(portfolio, "is_wide", lambda _: True)
-    monkeypatch.setattr(portfolio, "may_win", lambda _: True)
+    monkeypatch.setattr(budget, "is_wide", lambda _: True)
+    monkeypatch.setattr(budget, "may_win", lambda _: True)
     monkeypatch.setattr(Outcome, "deliver", spy)
     return fixed

@@ -41,7 +41,7 @@ def numberings(rotations: Rotations) -> list[Ints]:
         return [given]
     distances = rotations.links.distances
     walk = depth_first_order(distances == 1, distances.sum(axis=0).argmax())[0]
-    return [walk[::-1], walk, given]
+    return [walk, walk[::-1]] + [given] * (not np.array_equal(given, walk))
 
 
 def in_fixed_order(rotations: Rotations, opening: Ints, qubits: Ints) -> Rotations:

@@ -12,25 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rsd.pauli.bits import Ints
-from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.runtime.runner import Monitor, Runner
 from qiskit_rsd.synthesis.gate_list import ROTATE
-from qiskit_rsd.synthesis.networks.fixed_order import in_fixed_order, is_wide, may_win, numberings
+from qiskit_rsd.synthesis.networks.budget import SETUP_WORK, Start, first_work, state_work
 from qiskit_rsd.synthesis.networks.heuristics import first_heuristics, varied
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, moves_of, rotations_of
 from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
 
-# Work is counted in estimated microseconds of one core. A state's move costs a fixed part, a part
-# for each qubit, and a part for each rotation that it scores, which is larger on a device.
-_MOVE_WORK, _QUBIT_WORK, _ROTATION_WORK, _LINKED_ROTATION_WORK = 3.0, 0.03, 0.03, 0.035
-# A cost that is not in the cache takes a spanning tree.
-_MISS_FACTOR_PER_QUBIT = 0.25
-_SETUP_WORK = 4000
-_WORK_PER_ROTATION = 20_000
-_ROTATIONS_PER_QUBIT = 8
-_MOST_WORK = 4e8
-
 _FIRST_SHARE, _SECOND_SHARE = 0.15, 0.33
+# A fixed order gains more from a wide beam than from cuts.
+_FIXED_SECOND_SHARE = 0.6
 _JOBS_PER_ROUND = 4
 _LEADERS = 3
 # On a device the beam seldom beats the opening that it was given, so this much less is spent on it.
@@ -41,15 +32,6 @@ _SLACK = {"cx": 1.05, "depth": 2.0}
 
 Price = Callable[[Rotations, Ints], tuple[float, ...]]
 """What a user pays for a network, to be compared as tuples are. It must pickle."""
-
-
-class Start(NamedTuple):
-    """The rotations in one frame and on one region, and perhaps a way to begin."""
-
-    rotations: Rotations
-    opening: Ints = NO_STEPS
-    kept: int = 0
-    """So many steps of the opening must stay."""
 
 
 class Found(NamedTuple):
@@ -87,50 +69,6 @@ def _run(contest: Contest, run: _Run, monitor: Monitor) -> Found | None:
     return Found(contest.price(rotations, steps), run.start, steps, run.heuristic)
 
 
-def budget(rotations: Rotations, effort: float) -> float:
-    """Give the work that ``effort`` buys. It grows no faster than the number of rotations."""
-    count, size = len(rotations.strings), rotations.num_qubits
-    # A few rotations have few networks.
-    paid = min(count + _ROTATIONS_PER_QUBIT * size, count * count / 16)
-    return effort * min(_WORK_PER_ROTATION * paid, _MOST_WORK)
-
-
-def _state_work(rotations: Rotations, left: int, moves: float) -> float:
-    """Estimate the work of each state of a beam that finishes ``left`` rotations."""
-    scored = min(left / 2, rotations.window)
-    each = _ROTATION_WORK if rotations.links is None else _LINKED_ROTATION_WORK
-    if rotations.order is not None and is_wide(rotations):
-        each *= _MISS_FACTOR_PER_QUBIT * rotations.num_qubits
-    # Each move touches two qubits, which fewer of a wide operator's strings act on.
-    share = min(1.0, 4 * np.logical_or(*split(rotations.strings[:: left // 64 + 1])).mean() + 0.2)
-    return moves * (_MOVE_WORK + _QUBIT_WORK * rotations.num_qubits + each * share * scored)
-
-
-def _first_work(start: Start) -> float:
-    """Estimate the work of each state before any network is known."""
-    left = len(start.rotations.strings) - len(rotations_of(start.opening))
-    return _state_work(start.rotations, left, left * (2 if start.rotations.links is None else 4))
-
-
-def worth_trying(starts: Sequence[Start], work: float) -> list[tuple[int, Start]]:
-    """Drop the starts that are too slow, and add fixed orders. Each keeps its place's number."""
-    rotations, numbered = starts[0].rotations, list(enumerate(starts))
-    half = len(rotations.strings) / 2
-    opened = [(k, start) for k, start in numbered if len(rotations_of(start.opening)) > half]
-    free = opened if is_wide(rotations) else numbered
-    if opened or not may_win(rotations):
-        return free
-    # The later starts lie on a path, which suits a fixed order best.
-    choices = [(rank, -k, q) for k, s in numbered for rank, q in enumerate(numberings(s.rotations))]
-    fixed: list[tuple[int, Start]] = []
-    for _, k, qubits in sorted(choices, key=lambda choice: choice[:2]):
-        start = starts[-k]
-        fixed.append((-k, start._replace(rotations=in_fixed_order(*start[:2], qubits))))
-        if len(fixed) % 2 == 0 and (len(fixed) + 2) * _first_work(fixed[0][1]) > work / 2:
-            break
-    return free + fixed
-
-
 class Portfolio:
     """The runs of one search. ``best`` stays current, so that it is of use after Ctrl-C."""
 
@@ -153,7 +91,10 @@ class Portfolio:
     def search(self, runner: Runner) -> None:
         """Make the runs. The runner must share the contest."""
         spent = self._first_round(runner)
-        spent += self._second_round(runner, min(_SECOND_SHARE * self._work, self._work - spent))
+        best = self.best
+        is_fixed = best is not None and self._contest.starts[best.start].rotations.order is not None
+        share = _FIXED_SECOND_SHARE if is_fixed else _SECOND_SHARE
+        spent += self._second_round(runner, min(share * self._work, self._work - spent))
         self._cut_rounds(runner, self._work - spent)
 
     def _heuristics(self, start: int) -> list[Heuristic]:
@@ -171,7 +112,7 @@ class Portfolio:
         """Estimate the work of one state from the length of a ``whole`` network."""
         rotations = self._contest.starts[start].rotations
         left = len(rotations.strings) - len(rotations_of(opening))
-        return _state_work(rotations, left, len(whole) - len(opening) - left) + 1
+        return state_work(rotations, left, len(whole) - len(opening) - left) + 1
 
     def _make(self, runner: Runner, runs: list[_Run], work: float) -> float:
         try:
@@ -184,11 +125,11 @@ class Portfolio:
     def _first_round(self, runner: Runner) -> float:
         """Try every start with the best heuristic, and with as many others as are affordable."""
         starts, spent = self._contest.starts, 0.0
-        units = [_first_work(start) + 1 for start in starts]
+        units = [first_work(start) + 1 for start in starts]
         choices = [self._heuristics(k) for k in range(len(starts))]
         allowed = _FIRST_SHARE * self._work
         width = int(np.clip(allowed / sum(units) / len(choices[0]), 1, _FIRST_WIDTH))
-        work = sum(width * unit + _SETUP_WORK for unit in units)
+        work = sum(width * unit + SETUP_WORK for unit in units)
         for heuristics in zip(*choices, strict=False):
             if spent and spent + work > max(allowed, self._work / 2 * (width == 1)):
                 break
@@ -208,7 +149,7 @@ class Portfolio:
         units = [
             self._unit_work(f.start, o, f.steps) for f, o in zip(leaders, openings, strict=True)
         ]
-        count = int(allowed / (_USEFUL_WIDTH * max(units) + _SETUP_WORK)) // 2 * 2
+        count = int(allowed / (_USEFUL_WIDTH * max(units) + SETUP_WORK)) // 2 * 2
         count = int(np.clip(count, 2, 8 * _LEADERS))
         width = min(int(allowed / count / max(units)), _WIDEST)
         runs, work = [], 0.0
@@ -217,7 +158,7 @@ class Portfolio:
             heuristic = found.heuristic
             heuristic = heuristic if number < len(leaders) else varied(heuristic, self._rng)
             runs.append(_Run(found.start, heuristic, width, opening, self._most_moves()))
-            work += width * units[number % len(leaders)] + _SETUP_WORK
+            work += width * units[number % len(leaders)] + SETUP_WORK
         return self._make(runner, runs, work)
 
     def _cut_rounds(self, runner: Runner, allowed: float) -> None:
@@ -231,7 +172,7 @@ class Portfolio:
         if rotations.links is not None:
             allowed *= 1 - _OPENING_TRUST * len(rotations_of(given)) / count
         # A remainder takes about a third of the work of a whole run, on average.
-        each = _JOBS_PER_ROUND * (_USEFUL_WIDTH * whole / 3 + _SETUP_WORK)
+        each = _JOBS_PER_ROUND * (_USEFUL_WIDTH * whole / 3 + SETUP_WORK)
         rounds, proven = int(np.clip(allowed / each, 4, 64)), best.heuristic
         for number in range(1, rounds + 1):
             done = np.cumsum(best.steps[:, 1] == ROTATE)
@@ -239,13 +180,13 @@ class Portfolio:
             opening = best.steps[: max(cut, kept)]
             unit = self._unit_work(best.start, opening, best.steps)
             share = allowed * 2 / (rounds - number + 2) / _JOBS_PER_ROUND
-            width = min(int((share - _SETUP_WORK) / unit), _WIDEST)
+            width = min(int((share - SETUP_WORK) / unit), _WIDEST)
             # A heuristic may have won by luck, so half the runs go back to the one before the cuts.
             parents = [best.heuristic, proven] * (_JOBS_PER_ROUND // 2 * (width > 0))
             runs = [
                 _Run(best.start, varied(parent, self._rng), width, opening, self._most_moves())
                 for parent in parents
             ]
-            allowed -= self._make(runner, runs, len(runs) * (width * unit + _SETUP_WORK))
+            allowed -= self._make(runner, runs, len(runs) * (width * unit + SETUP_WORK))
             best = self.best or best
             self._pool = [best]
