@@ -25,7 +25,7 @@ from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_ter
 from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.runtime.limits import MAX_ROTATIONS, check_qubits
 from qiskit_rsd.search import trees
-from qiskit_rsd.synthesis.networks.sweep import MAX_WINDOW, Rotations
+from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, MAX_WINDOW, Rotations
 from qiskit_rsd.synthesis.swaps.plans import (
     SwapPlan,
     chain_plan,
@@ -197,7 +197,8 @@ def _origins(request: Request, view: MapperView, strings: Bits, maker: Origins) 
     if majoranas is None:
         return origins
     plans = _swap_plans(request, product(strings, invert_basis(majoranas)))
-    if not plans and request.coupling_map is not None and request.mapper is None:
+    chain_may_win = request.coupling_map is not None or len(strings) > FREE_WINDOW
+    if not plans and chain_may_win and request.mapper is None:
         plans = [chain_plan(view.num_qubits)]
     return origins + [
         maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans
