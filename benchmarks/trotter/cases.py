@@ -56,12 +56,11 @@ def spins_apart(operator: FermionicOp) -> FermionicOp:
 
 
 def jordan_wigner_images(problem: Any) -> list[SparsePauliOp]:
-    """Map by Nature. A lattice may gain with its spins apart, and a molecule if it is sorted."""
+    """Map by Nature, a lattice also with its spins apart, and give each sorted and as it came."""
     operator = operator_of(problem)
-    if operator is problem:
-        return JordanWignerMapper().map([operator, spins_apart(operator)])
-    image = JordanWignerMapper().map(operator)
-    return [image.sort(), image]
+    operators = [operator, spins_apart(operator)] if operator is problem else [operator]
+    images = JordanWignerMapper().map(operators)
+    return [image.sort() for image in images] + images
 
 
 def device_of(topology: str, num_qubits: int) -> CouplingMap | None:

@@ -119,8 +119,8 @@ def print_errors() -> None:
     for case, occupations in OCCUPATIONS.items():
         problem = problem_of(case)
         is_lattice = problem is operator_of(problem)
-        apart = occupations[0::2] + occupations[1::2] if is_lattice else occupations
-        starts = map(_basis_state, (occupations, apart))
+        apart = [occupations[0::2] + occupations[1::2]] * is_lattice
+        starts = map(_basis_state, 2 * [occupations, *apart])
         inputs = list(zip(jordan_wigner_images(problem), starts, strict=True))
         tolerances = (0.0,) if is_lattice else (1e-3, 1e-4)
         results = [
