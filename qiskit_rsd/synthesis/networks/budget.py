@@ -1,6 +1,7 @@
 """What a beam search costs, and which starts a budget pays for."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -67,13 +68,15 @@ def worth_trying(starts: Sequence[Start], work: float) -> list[tuple[int, Start]
     if opened or not may_win(rotations):
         return free
     # The last starts lie on a path, which suits a fixed order best.
-    choices = [(k, numberings(start.rotations)) for k, start in numbered[:-3:-1]]
+    choices = [
+        [(k, start, qubits) for qubits in numberings(start.rotations)]
+        for k, start in reversed(numbered[-2:])
+    ]
     fixed: list[tuple[int, Start]] = []
-    for rank in range(max(len(each) for _, each in choices)):
-        for k, each in choices:
-            for qubits in each[rank : rank + 1]:
-                ordered = in_fixed_order(*starts[k][:2], qubits)
-                fixed.append((k, starts[k]._replace(rotations=ordered)))
+    for batch in zip_longest(*choices):
+        for k, start, qubits in filter(None, batch):
+            ordered = in_fixed_order(start.rotations, start.opening, qubits)
+            fixed.append((k, start._replace(rotations=ordered)))
         if (len(fixed) + len(choices)) * first_work(fixed[0][1]) > work / 2:
             break
     return free + fixed

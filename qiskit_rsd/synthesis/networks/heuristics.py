@@ -69,16 +69,20 @@ def _anchored(links: Links) -> tuple[Heuristic, ...]:
     return tuple(each._replace(anchor=share * each.credit) for each in _DENSE_LINKED)
 
 
-def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
-    """List heuristics for blocks, the most promising first."""
+def _free_heuristics(rotations: Rotations, closes: bool) -> list[Heuristic]:
     dense = _DENSE if rotations.links is None else _anchored(rotations.links)
     heuristics = [*dense, _SPARSE[0]] if is_dense(rotations) else [*_SPARSE, dense[0]]
-    if rotations.order is not None:
+    if not closes:
+        return heuristics
+    return [h._replace(anchor=h.anchor + h.credit * a) for h in heuristics for a in _ANCHORS]
+
+
+def first_heuristics(rotations: Rotations, objective: str, closes: bool) -> list[Heuristic]:
+    """List heuristics for blocks, the most promising first."""
+    if rotations.order is None:
+        heuristics = _free_heuristics(rotations, closes)
+    else:
         heuristics = [*(_ORDERED if rotations.links is None else _FIXED_LINKED)]
-    elif closes:
-        heuristics = [
-            h._replace(anchor=h.anchor + h.credit * a) for h in heuristics for a in _ANCHORS
-        ]
     if objective == "depth":
         heuristics = [
             heuristic._replace(lateness=lateness, deepening=deepening)
