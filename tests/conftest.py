@@ -1,6 +1,8 @@
+import gzip
 import os
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -23,3 +25,23 @@ def ctrl_c_is_heard():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """Return the text of a benchmark molecule."""
+    folder = Path(__file__).parents[1] / "benchmarks" / "molecules"
+    return lambda name: gzip.decompress((folder / f"{name}.fcidump.gz").read_bytes()).decode()
+
+
+@pytest.fixture(scope="session")
+def save(tmp_path_factory):
+    """Write text or bytes to a scratch file, and return its path."""
+    folder = tmp_path_factory.mktemp("input")
+
+    def write(content, name="input"):
+        path = folder / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

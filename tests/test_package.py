@@ -22,12 +22,16 @@ LAYERS = [
     "fermion",
     "io",
     "models",
+    "hamiltonians",
     "search",
     "synthesis",
     "device",
     "pauli",
     "runtime",
 ]
+
+
+NATURE_LAYERS = ("circuits", "orbitals", "fermion", "io", "models", "hamiltonians")
 
 
 def python(program, **options):
@@ -69,7 +73,7 @@ def test_imports_point_down_the_layers():
             if package == "qiskit_rsd":
                 assert LAYERS.index(inside[0]) >= layer, module
             if package == "qiskit_nature":
-                assert LAYERS[layer] in ("circuits", "orbitals", "fermion", "io", "models"), module
+                assert LAYERS[layer] in NATURE_LAYERS, module
 
 
 def test_no_imports_go_in_a_circle():

@@ -18,7 +18,7 @@ from qiskit_rsd.fermion.encoding import unsigned_encoding
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.reframing import MapperView
 from qiskit_rsd.fermion.terms import Problem, problem_terms
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator

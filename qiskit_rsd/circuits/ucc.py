@@ -27,8 +27,8 @@ from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.reframing import MapperView
 from qiskit_rsd.fermion.tapering import reference_state
 from qiskit_rsd.fermion.terms import problem_terms
-from qiskit_rsd.io.libraries import as_nature
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import split, string_matrix
 from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator

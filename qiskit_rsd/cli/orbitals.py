@@ -4,7 +4,7 @@ import time
 from argparse import Namespace
 from typing import Any
 
-from qiskit_rsd.io.problem import is_molecule
+from qiskit_rsd.hamiltonians.problem import is_molecule
 from qiskit_rsd.orbitals.transformer import OrbitalTransformer
 
 

@@ -7,7 +7,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.tapering import reference_state
 from qiskit_rsd.fermion.terms import problem_terms
-from qiskit_rsd.io.problem import is_molecule
+from qiskit_rsd.hamiltonians.problem import is_molecule
 
 
 def sector_occupations(source: Any, arguments: Namespace) -> list[int] | None:

@@ -25,7 +25,7 @@ from qiskit_rsd.fermion.saved import from_plain_data, load_mapping, save_mapping
 from qiskit_rsd.fermion.states import FockStates
 from qiskit_rsd.fermion.tapering import Taper
 from qiskit_rsd.fermion.terms import LadderTerms, Problem, as_fermionic, problem_terms
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.columns import keeps_vacuum
 from qiskit_rsd.pauli.conjugation import conjugate, to_operator
 from qiskit_rsd.runtime.checks import check_flag

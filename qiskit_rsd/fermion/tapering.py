@@ -14,8 +14,8 @@ from qiskit_nature.second_q.problems import ElectronicStructureProblem
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.states import FockStates, parse_occupations
 from qiskit_rsd.fermion.terms import LadderTerms, Problem
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem
-from qiskit_rsd.io.occupations import problem_occupations
+from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians.occupations import problem_occupations
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import dependencies, pack_columns, product, to_clifford
 from qiskit_rsd.search.objective import pairs_are_diagonal

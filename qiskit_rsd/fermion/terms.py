@@ -10,9 +10,9 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import BaseProblem
 
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
-from qiskit_rsd.io.libraries import as_nature
-from qiskit_rsd.io.libraries.operators import LadderSum
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy, spin_orbital_products
+from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries.operators import LadderSum
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_coefficients
 from qiskit_rsd.runtime.jit import compact_kernel

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Entries, Integrals
+from qiskit_rsd.hamiltonians.problem import build_problem
+from qiskit_rsd.hamiltonians.reference import find_reference
 from qiskit_rsd.io.fcidump_header import Header, check_orbitals, parse_header
 from qiskit_rsd.io.fcidump_rows import Rows, parse_rows
 from qiskit_rsd.io.fcidump_spins import SpinLayout, resolve_spins
 from qiskit_rsd.io.fcidump_symmetry import check_general_one_body, distinct, resolve_copies
-from qiskit_rsd.io.integrals import BLOCK_SPINS, Entries, Integrals
-from qiskit_rsd.io.problem import build_problem
-from qiskit_rsd.io.reference import find_reference
 from qiskit_rsd.io.text import Text, read_text
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.dense_integrals import dense_integrals, stored_sparse
-from qiskit_rsd.io.integrals import BLOCK_SPINS, Entries, Integrals
+from qiskit_rsd.hamiltonians.dense_integrals import dense_integrals, stored_sparse
+from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Entries, Integrals
 
 # Copies of an integral that were computed apart differ by less than this fraction of the largest.
 _ROUNDING = 1e-8

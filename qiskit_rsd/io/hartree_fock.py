@@ -11,9 +11,9 @@ import numpy as np
 from qiskit_nature.constants import PERIODIC_TABLE
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.active_space import count_core_orbitals
-from qiskit_rsd.io.integrals import Entries, Integrals
-from qiskit_rsd.io.problem import build_problem
+from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.problem import build_problem
 from qiskit_rsd.io.xyz import Geometry
 from qiskit_rsd.runtime import limits
 

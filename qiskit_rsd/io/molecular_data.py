@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.libraries.openfermion import TO_CHEMISTS
+from qiskit_rsd.hamiltonians.problem import build_problem
+from qiskit_rsd.hamiltonians.reference import find_reference
 from qiskit_rsd.io.hdf5 import ContentError, find_dataset, open_hdf5, read_blocks
-from qiskit_rsd.io.integrals import Entries, Integrals
-from qiskit_rsd.io.libraries.openfermion import TO_CHEMISTS
-from qiskit_rsd.io.problem import build_problem
-from qiskit_rsd.io.reference import find_reference
 from qiskit_rsd.runtime import limits
 
 # Smaller integrals are zero by symmetry, up to the convergence of the orbitals.

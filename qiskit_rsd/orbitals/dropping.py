@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.io.integrals import BLOCK_SPINS
+from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS
 from qiskit_rsd.orbitals.packed import PackedIntegrals, pairs_of
 
 

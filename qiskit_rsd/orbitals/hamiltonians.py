@@ -6,8 +6,8 @@ import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.operators import PolynomialTensor
 
-from qiskit_rsd.io.dense_integrals import dense_integrals
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.dense_integrals import dense_integrals
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
 from qiskit_rsd.orbitals.packed import PackedIntegrals, pairs_of
 from qiskit_rsd.runtime import limits
 

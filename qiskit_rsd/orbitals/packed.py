@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.io.integrals import BLOCK_SPINS, Entries, Integrals
+from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Entries, Integrals
 
 # OpenBLAS keeps a product of this many multiplications on one thread. A larger one could round
 # differently with the number of threads, and a search would magnify the difference.

@@ -17,7 +17,7 @@ from qiskit_nature.second_q.properties import (
     ParticleNumber,
 )
 
-from qiskit_rsd.io.dense_integrals import by_factor
+from qiskit_rsd.hamiltonians.dense_integrals import by_factor
 from qiskit_rsd.orbitals.packed import multiply
 
 

@@ -11,9 +11,9 @@ from qiskit_nature.second_q.problems import (
 )
 from qiskit_nature.second_q.transformers import BaseTransformer
 
-from qiskit_rsd.io.libraries import as_nature
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem
-from qiskit_rsd.io.occupations import find_occupations, problem_occupations
+from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians.occupations import find_occupations, problem_occupations
 from qiskit_rsd.orbitals.hamiltonians import build_hamiltonian, check_hamiltonian, pack_hamiltonian
 from qiskit_rsd.orbitals.packed import PackedIntegrals
 from qiskit_rsd.orbitals.problems import rotate_problem

@@ -26,9 +26,9 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd import RSDMapper, models
+from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
 from qiskit_rsd.io import read
-from qiskit_rsd.io.libraries import as_nature
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem
 from tests.fermion.test_conservation import assert_conserves, counter
 from tests.fermion.test_nature import system
 from tests.oracles import molecule, random_conserving_operator, rotate

@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd import models
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from tests.libraries.checks import assert_maps_like, quick_mapper
 from tests.oracles import assert_same_operator, evolved
 

@@ -8,8 +8,8 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd import optimize, pauli_weight, weighted_pauli_weight
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.io import read
-from qiskit_rsd.io.libraries import as_nature
 from qiskit_rsd.plots import plot_weights
 from tests.libraries.checks import assert_maps_like, quick_mapper
 from tests.oracles import evolved

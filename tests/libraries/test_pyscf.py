@@ -3,7 +3,7 @@ import pytest
 from qiskit.quantum_info import Statevector
 from qiskit_nature.second_q.circuit.library import HartreeFock
 
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.runtime import limits
 from tests.libraries.checks import quick_mapper
 

@@ -17,7 +17,7 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import ElectronicIntegrals
 
 from qiskit_rsd import generate_fermionic_pass_manager, models, optimize, pauli_weight
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 from tests.libraries.checks import assert_maps_like, quick_mapper
 

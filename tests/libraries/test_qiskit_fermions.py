@@ -13,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.mappers import BravyiKitaevMapper
 
 from qiskit_rsd import RSDMapper, generate_fermionic_pass_manager, models
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from tests.libraries.checks import assert_maps_like, quick_mapper
 
 pytest.importorskip("qiskit_fermions")

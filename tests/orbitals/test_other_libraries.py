@@ -7,8 +7,8 @@ from qiskit.quantum_info import Statevector
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from qiskit_rsd import OrbitalTransformer, RSDMapper, models
-from qiskit_rsd.io.libraries import as_nature
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
 from tests.orbitals.molecules import atoms
 
 

@@ -15,8 +15,8 @@ from qiskit_nature.second_q.transformers import ActiveSpaceTransformer, FreezeCo
 from scipy.linalg import block_diag
 
 from qiskit_rsd import OrbitalTransformer, models
+from qiskit_rsd.hamiltonians.dense_integrals import stored_sparse
 from qiskit_rsd.io import read
-from qiskit_rsd.io.dense_integrals import stored_sparse
 from qiskit_rsd.orbitals.strings import Landscape
 from tests.orbitals.molecules import (
     FILES,

@@ -20,7 +20,7 @@ from qiskit_rsd.fermion.inspection import encoding_of
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.states import clifford_between
 from qiskit_rsd.fermion.terms import Problem, problem_terms
-from qiskit_rsd.io.libraries import as_nature
+from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.synthesis.clifford.circuits import synthesize
 from qiskit_rsd.synthesis.ladders.block_order import in_block_order

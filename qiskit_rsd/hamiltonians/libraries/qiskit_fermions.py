@@ -6,8 +6,8 @@ import numpy as np
 from qiskit_nature.second_q.operators import MajoranaOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.libraries.molecules import electronic_energy, molecule
-from qiskit_rsd.io.libraries.operators import LadderSum, majorana_sum
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy, molecule
+from qiskit_rsd.hamiltonians.libraries.operators import LadderSum, majorana_sum
 from qiskit_rsd.runtime.libraries import KnownType
 
 

@@ -14,8 +14,8 @@ from qiskit_nature.second_q.operators.symmetric_two_body import (
 from qiskit_nature.second_q.problems import BaseProblem, ElectronicBasis, ElectronicStructureProblem
 from qiskit_nature.second_q.properties import ParticleNumber
 
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy, spin_orbital_products
-from qiskit_rsd.io.libraries.operators import EqualLengths, LadderSum
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy, spin_orbital_products
+from qiskit_rsd.hamiltonians.libraries.operators import EqualLengths, LadderSum
 
 _BY_DIMENSIONS = {4: S1Integrals, 2: S4Integrals, 1: S8Integrals}
 

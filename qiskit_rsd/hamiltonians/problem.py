@@ -3,8 +3,8 @@
 from qiskit_nature.second_q.problems import ElectronicBasis, ElectronicStructureProblem
 from qiskit_nature.second_q.properties import ParticleNumber
 
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy
-from qiskit_rsd.io.integrals import Integrals
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.integrals import Integrals
 
 
 def build_problem(

@@ -8,7 +8,7 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.operators import ElectronicIntegrals, FermionicOp, Tensor
 from qiskit_nature.second_q.operators.symmetric_two_body import S4Integrals, S8Integrals
 
-from qiskit_rsd.io.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
 
 # Nature stores (pq|rs) as the coefficient of a†p a†r as aq.
 _CHEMIST_TO_NATURE = (0, 2, 3, 1)

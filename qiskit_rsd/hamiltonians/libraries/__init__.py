@@ -6,7 +6,7 @@ from qiskit_nature.second_q.hamiltonians import Hamiltonian
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 from qiskit_nature.second_q.problems import BaseProblem
 
-from qiskit_rsd.io.libraries import ffsim, nature, openfermion, pyscf, qiskit_fermions
+from qiskit_rsd.hamiltonians.libraries import ffsim, nature, openfermion, pyscf, qiskit_fermions
 from qiskit_rsd.pauli.libraries import QUBIT_TYPES
 from qiskit_rsd.runtime.libraries import find_type, list_types
 

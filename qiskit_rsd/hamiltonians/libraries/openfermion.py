@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 from qiskit_nature.second_q.operators import MajoranaOp
 
-from qiskit_rsd.io.libraries.molecules import InterleavedProblem, electronic_energy, molecule
-from qiskit_rsd.io.libraries.operators import EqualLengths, LadderSum, majorana_sum
+from qiskit_rsd.hamiltonians.libraries.molecules import (
+    InterleavedProblem,
+    electronic_energy,
+    molecule,
+)
+from qiskit_rsd.hamiltonians.libraries.operators import EqualLengths, LadderSum, majorana_sum
 from qiskit_rsd.runtime.libraries import KnownType, numeric_coefficients
 
 TO_CHEMISTS = (0, 3, 1, 2)

@@ -4,7 +4,7 @@ from typing import Any
 
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
 from qiskit_rsd.runtime.libraries import KnownType
 
 

@@ -7,8 +7,8 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.operators import PolynomialTensor, Tensor
 from qiskit_nature.second_q.operators.symmetric_two_body import S4Integrals, S8Integrals
 
-from qiskit_rsd.io.electronic_energy import SparseElectronicEnergy
-from qiskit_rsd.io.integrals import Integrals
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.integrals import Integrals
 
 # (pq|rs) is the coefficient of a†p a†r as aq.
 _NATURE_TO_CHEMIST = (0, 3, 1, 2)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.libraries.molecules import electronic_energy, molecule
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy, molecule
 from qiskit_rsd.runtime import limits
 from qiskit_rsd.runtime.libraries import KnownType
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_rsd.io.integrals import BLOCK_SPINS, Integrals
+from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Integrals
 
 # In hartree. Files round their integrals, and a self-consistent field converges only so far.
 _SAME_ENERGY = 1e-6

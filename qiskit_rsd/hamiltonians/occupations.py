@@ -6,9 +6,9 @@ import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.io.dense_integrals import dense_integrals, stored_sparse
-from qiskit_rsd.io.integrals import Entries, Integrals
-from qiskit_rsd.io.reference import find_reference
+from qiskit_rsd.hamiltonians.dense_integrals import dense_integrals, stored_sparse
+from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.reference import find_reference
 from qiskit_rsd.runtime.checks import check_count
 
 _SAME_ENERGY = 1e-6

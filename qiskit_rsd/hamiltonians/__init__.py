@@ -1,0 +1,1 @@
+"""Fermionic Hamiltonians: integrals, references, active spaces and other libraries' objects."""
