@@ -17,7 +17,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from benchmarks import gates
 from benchmarks.tables import parse_cases, print_header, print_row
 from qiskit_rsd import RSDMapper
-from qiskit_rsd.device.embedding import chain_traffic, embed
+from qiskit_rsd.device.embedding import chain_interactions, embed
 from qiskit_rsd.models import hubbard
 
 SEEDS = (101, 102, 103)
@@ -44,7 +44,9 @@ def routed_cx(operator: SparsePauliOp, device: CouplingMap, layout: list[int] | 
 def path_on(device: CouplingMap, length: int) -> list[int]:
     """Find a path of ``length`` qubits."""
     skips = np.maximum(device.distance_matrix - 1, 0)
-    return embed(chain_traffic(length), skips, np.arange(length), np.random.default_rng(0)).tolist()
+    return embed(
+        chain_interactions(length), skips, np.arange(length), np.random.default_rng(0)
+    ).tolist()
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qiskit_rsd.device.embedding import chain_traffic, string_traffic
+from qiskit_rsd.device.embedding import chain_interactions, string_interactions
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import invert_basis, product
@@ -70,9 +70,9 @@ class Origins:
         if (regions := self._regions) is None:
             yield self._origin(None, None)
             return
-        traffic = string_traffic(self._rotations.strings)
+        traffic = string_interactions(self._rotations.strings)
         yield self._origin(None, regions.fitted(traffic, self._rng, regions.compact(self._size)))
-        path = regions.fitted(chain_traffic(self._size), self._rng)
+        path = regions.fitted(chain_interactions(self._size), self._rng)
         yield self._origin(None, regions.fitted(traffic, self._rng, path))
         if layout is not None and (region := regions.of_layout(layout)) is not None:
             yield self._origin(None, region)

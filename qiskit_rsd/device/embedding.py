@@ -15,18 +15,18 @@ _WORK = 5 * 10**7
 _CROWDING = 0.01
 
 
-def chain_traffic(num_nodes: int) -> Floats:
-    """Give the traffic whose best layout is a path, or the nearest thing that the device has."""
+def chain_interactions(num_nodes: int) -> Floats:
+    """Give the weights whose best layout is a path, or the nearest thing that the device has."""
     return np.eye(num_nodes, k=1) + np.eye(num_nodes, k=-1)
 
 
-def string_traffic(strings: Bits) -> Floats:
-    """Give traffic that draws together the qubits on which the same light strings act."""
+def string_interactions(strings: Bits) -> Floats:
+    """Give weights that draw together the qubits on which the same light strings act."""
     support = csr_matrix(np.logical_or(*split(strings)), dtype=float)
     shares = 1 / np.asarray(support.sum(axis=1))
-    traffic = (support.T @ support.multiply(shares)).toarray().round(6)
-    np.fill_diagonal(traffic, 0)
-    return traffic
+    weights = (support.T @ support.multiply(shares)).toarray().round(6)
+    np.fill_diagonal(weights, 0)
+    return weights
 
 
 def _by_sweep(weights: Floats) -> Ints:
@@ -35,7 +35,7 @@ def _by_sweep(weights: Floats) -> Ints:
 
 
 def _by_attachment(weights: Floats) -> Ints:
-    """Order the nodes outwards from the busiest, which suits trees and dense traffic."""
+    """Order the nodes outwards from the busiest, which suits trees and dense graphs."""
     order = [int(weights.sum(axis=0).argmax())]
     pull = np.zeros(len(weights))
     for _ in range(len(weights) - 1):
@@ -49,8 +49,8 @@ def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Gener
     """Give each node a physical qubit, for a low sum of ``weights`` times ``swap_costs``.
 
     Args:
-        weights: The traffic between nodes.
-        swap_costs: The price of traffic between physical qubits; at most zero where coupled.
+        weights: How often each two nodes interact.
+        swap_costs: The price of an interaction between physical qubits; at most zero where coupled.
         order: The order in which to place the nodes.
         rng: Breaks ties.
     """

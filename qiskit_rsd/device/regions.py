@@ -52,19 +52,19 @@ class Regions:
         regions = [self._grown(seed[None], size, lengths) for seed in seeds]
         return min(regions, key=lambda region: lengths[np.ix_(region, region)].sum())
 
-    def fitted(self, traffic: Floats, rng: np.random.Generator, within: Ints | None = None) -> Ints:
-        """Place qubits so that those with much ``traffic`` are coupled, by good links."""
+    def fitted(self, weights: Floats, rng: np.random.Generator, within: Ints | None = None) -> Ints:
+        """Place qubits so that those with large ``weights`` are coupled, by good links."""
         places = np.arange(len(self.coupled)) if within is None else within
         lengths = self._lengths(places)
         coupled, prices = self.coupled[np.ix_(places, places)], self.prices[np.ix_(places, places)]
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
         # `embed` takes a cost of at most zero for a link.
         costs = costs - prices[coupled].max(initial=1)
-        region = places[lay_out(traffic, costs, rng)]
+        region = places[lay_out(weights, costs, rng)]
         part = self._largest_part(region)
         if len(part) == len(region):
             return region
-        return self.fitted(traffic, rng, self._grown(part, len(region), lengths))
+        return self.fitted(weights, rng, self._grown(part, len(region), lengths))
 
     def _lengths(self, places: Ints) -> Floats:
         return shortest_path((self.prices * self.coupled)[np.ix_(places, places)])

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import CouplingMap, Layout, PassManager, Target
 from qiskit.transpiler.passes import SetLayout
 
-from qiskit_rsd.device.embedding import chain_traffic, string_traffic
+from qiskit_rsd.device.embedding import chain_interactions, string_interactions
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.pauli.bits import Bits
@@ -57,8 +57,8 @@ class PipelineDevice:
         if regions is None or len(qubits) > len(regions.coupled):
             return []
         if layout is None:
-            traffics = chain_traffic(len(qubits)), string_traffic(strings)
-            chosen = [regions.fitted(traffic, rng) for traffic in traffics]
+            patterns = chain_interactions(len(qubits)), string_interactions(strings)
+            chosen = [regions.fitted(weights, rng) for weights in patterns]
         else:
             places = layout.get_virtual_bits() if isinstance(layout, Layout) else None
             places = places or dict(zip(circuit.qubits, layout, strict=False))

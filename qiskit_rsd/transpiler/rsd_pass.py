@@ -22,7 +22,7 @@ from qiskit_rsd.search.driver import Strategy
 from qiskit_rsd.search.optimize import check_options
 from qiskit_rsd.transpiler.devices import PipelineDevice
 from qiskit_rsd.transpiler.evolutions import Evolution
-from qiskit_rsd.transpiler.planner import ChooseLinks, Memo, Plan, Planner
+from qiskit_rsd.transpiler.replacements import ChooseLinks, Memo, Plan, Planner
 from qiskit_rsd.transpiler.runs import Piece, rewrite_runs
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 

@@ -3,9 +3,9 @@ import pytest
 from qiskit.quantum_info import PauliList
 from qiskit.transpiler import CouplingMap
 
-from qiskit_rsd.device.embedding import _by_sweep, chain_traffic, embed
+from qiskit_rsd.device.embedding import _by_sweep, chain_interactions, embed
 from qiskit_rsd.pauli.columns import string_matrix
-from qiskit_rsd.search.placement.traffic import level_letters, traffic
+from qiskit_rsd.search.placement.interactions import ladder_interactions, level_letters
 
 
 def skipped_qubits(weights, coupling):
@@ -15,9 +15,9 @@ def skipped_qubits(weights, coupling):
     return (weights * skips[np.ix_(places, places)]).sum() / 2
 
 
-def test_traffic_counts_a_shared_rung_once():
+def test_a_shared_interaction_counts_once():
     letters = level_letters(string_matrix(PauliList(["XZZ", "XZX", "YZZ", "XIZ", "IIZ"])))
-    assert traffic(letters).tolist() == [[0, 2, 1], [2, 0, 2], [1, 2, 0]]
+    assert ladder_interactions(letters).tolist() == [[0, 2, 1], [2, 0, 2], [1, 2, 0]]
 
 
 @pytest.mark.parametrize(
@@ -30,12 +30,12 @@ def test_traffic_counts_a_shared_rung_once():
     ],
 )
 def test_a_long_path_is_found(coupling, length):
-    assert skipped_qubits(chain_traffic(length), coupling) == 0
+    assert skipped_qubits(chain_interactions(length), coupling) == 0
 
 
 def test_a_device_without_a_path_gets_the_fewest_skips():
     star = CouplingMap([(0, leaf) for leaf in range(1, 6)])
-    assert skipped_qubits(chain_traffic(6), star) == 3
+    assert skipped_qubits(chain_interactions(6), star) == 3
 
 
 def test_a_shuffled_ladder_is_laid_flat_on_a_grid():

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import product, renumber, split
-from qiskit_rsd.search.placement.traffic import level_letters, traffic
+from qiskit_rsd.search.placement.interactions import ladder_interactions, level_letters
 
 # A hopeful guess at the CX for the swaps of a rung that skips qubits of the chain.
 _JUMP_CX = 8
@@ -54,7 +54,7 @@ def close_rings(strings: Bits, tableau: Bits) -> Bits | None:
         return np.concatenate([np.roll(group, turn * (2 * turn <= len(group))) for group in groups])
 
     def cost(turn: int) -> float:
-        rungs = traffic(letters[turned(turn)[::-1]])
+        rungs = ladder_interactions(letters[turned(turn)[::-1]])
         return rungs.sum() + _JUMP_CX * np.triu(rungs, 2).sum()
 
     best = min(range(min(max(map(len, groups)) // 2, _MOST_TURNS) + 1), key=cost)

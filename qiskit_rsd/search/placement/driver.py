@@ -3,7 +3,7 @@
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.device.embedding import chain_traffic, embed
+from qiskit_rsd.device.embedding import chain_interactions, embed
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import product, string_matrix, to_clifford
@@ -60,7 +60,7 @@ def place(
         return conventional[0], tuple(graph.qubits[:num_qubits].tolist()), False
     operator, blocks, rng = take_terms(operator, acts), blocks[acts], np.random.default_rng(seed)
     path = embed(
-        chain_traffic(num_qubits), SwapPrice(1).swap_costs(graph), np.arange(num_qubits), rng
+        chain_interactions(num_qubits), SwapPrice(1).swap_costs(graph), np.arange(num_qubits), rng
     )
     ranking, interrupted = _Ranking(operator, blocks, graph), False
     try:

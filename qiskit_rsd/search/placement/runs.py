@@ -13,8 +13,8 @@ from qiskit_rsd.pauli.moves import X
 from qiskit_rsd.runtime.runner import Monitor
 from qiskit_rsd.search.annealing.schedule import Job, cool
 from qiskit_rsd.search.placement.gates import all_gates, exchange_gates
+from qiskit_rsd.search.placement.interactions import ladder_interactions, level_letters
 from qiskit_rsd.search.placement.routed_walk import advance, start_walk
-from qiskit_rsd.search.placement.traffic import level_letters, traffic
 from qiskit_rsd.synthesis.ladders.cost import Letters
 
 _STAGES = 40
@@ -94,7 +94,9 @@ def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> li
     # Only gates that keep the vacuum keep a term diagonal.
     late = _late_terms(terms) & problem.preserve_vacuum
     if settings.places is None:
-        weights = traffic(terms[:, ~late]) + _LATE_SHARE * traffic(terms[:, late])
+        weights = ladder_interactions(terms[:, ~late]) + _LATE_SHARE * ladder_interactions(
+            terms[:, late]
+        )
         places = lay_out(weights, swap_costs, rng)
     else:
         places = settings.places[::-1]

@@ -9,6 +9,7 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_rsd.models import hopping
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.search.placement.gates import all_gates, exchange_gates
+from qiskit_rsd.search.placement.interactions import level_letters
 from qiskit_rsd.search.placement.routed_walk import (
     RUNG_COST,
     SIBLINGS_COST,
@@ -16,7 +17,6 @@ from qiskit_rsd.search.placement.routed_walk import (
     advance,
     start_walk,
 )
-from qiskit_rsd.search.placement.traffic import level_letters
 
 DISTANCES = np.array(CouplingMap.from_grid(3, 4).distance_matrix)
 SWAP_COSTS = np.stack([3 * np.maximum(DISTANCES - 1, 0), np.maximum(DISTANCES - 1, 0)])

@@ -16,7 +16,7 @@ def level_letters(strings: Bits) -> Letters:
     return np.ascontiguousarray(letters_of(*split(strings)).T[::-1])
 
 
-def traffic(letters: Letters) -> Floats:
+def ladder_interactions(letters: Letters) -> Floats:
     """Count the sets of siblings between each two levels, given ``(levels, terms)`` letters."""
     num_levels = len(letters)
     terms, levels = np.nonzero(letters.T)
