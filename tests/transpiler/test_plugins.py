@@ -15,7 +15,7 @@ from qiskit_nature.second_q.hamiltonians.lattices import SquareLattice
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import RSDPass
-from qiskit_rsd.transpiler import planner
+from qiskit_rsd.transpiler import replacements
 
 BASIS = ["cx", "rz", "sx", "x"]
 
@@ -138,9 +138,9 @@ def test_works_without_a_basis():
 
 
 def test_the_transpilers_seed_reaches_the_search(monkeypatch):
-    seeds, original = set(), planner.optimize
+    seeds, original = set(), replacements.optimize
     monkeypatch.setattr(
-        planner, "optimize", lambda *a, **k: seeds.add(k["seed"]) or original(*a, **k)
+        replacements, "optimize", lambda *a, **k: seeds.add(k["seed"]) or original(*a, **k)
     )
     first, second = (compile_(hopping(2), seed_transpiler=11, **INIT) for _ in range(2))
     assert first == second

@@ -23,7 +23,7 @@ from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import Descent, RSDPass, pauli_weight
-from qiskit_rsd.transpiler import planner, runs
+from qiskit_rsd.transpiler import replacements, runs
 from tests.oracles import rotate
 
 BASIS = ["cx", "rz", "sx", "x"]
@@ -344,9 +344,9 @@ def test_leaves_a_run_whose_neighbours_already_cancel_it():
 def test_equal_operators_share_one_search(monkeypatch):
     searches = []
     for name in ("optimize", "find_network"):
-        original = getattr(planner, name)
+        original = getattr(replacements, name)
         monkeypatch.setattr(
-            planner, name, lambda *a, f=original, **k: searches.append(f) or f(*a, **k)
+            replacements, name, lambda *a, f=original, **k: searches.append(f) or f(*a, **k)
         )
     run(steps(hidden_chain(6), 4))
     alone = searches.copy()
