@@ -1,71 +1,91 @@
 """How kernels are compiled.
 
 Kernels allocate nothing: their callers hand them every array. So they need no reference counting,
-which makes them faster both to run and to compile.
+which makes them faster both to run and to compile. That takes changes to Numba's compiler, which
+are made only on the versions that were tested. Elsewhere stock Numba gives the same results.
 """
 
 import gc
-import hashlib
+import inspect
 import logging
+import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
-from numba import njit
+import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from qiskit_rsd.runtime.numba_internals.cache import enable_cache
-from qiskit_rsd.runtime.numba_internals.compiler import (
-    NO_ALLOCATION,
-    CompactCompiler,
-    HelperCompiler,
-    KernelCompiler,
-)
+from qiskit_rsd.runtime.cache_folder import cache_folder, imported_files
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **NO_ALLOCATION}
+TESTED_NUMBA = ("0.61", "0.68")
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _PATIENCE_SECONDS = 2.0
 
-
-@cache
-def _fingerprint() -> str:
-    """Hash the source of every module that has kernels."""
-    sources = [file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    compiled = [source for source in sources if b"runtime.jit" in source or b"numba" in source]
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
-
-
-def _cached(function: Function, compiler: type) -> Function:
-    # Numba checks only the kernel's own file, so an upgrade of a helper would leave it stale.
-    # The name is part of the cache's key.
-    function.__qualname__ += f"_{_fingerprint()}"
-    dispatcher = njit(nogil=True, pipeline_class=compiler, **_OPTIONS)(function)
-    enable_cache(dispatcher)
-    return cast(Function, dispatcher)
+_patch: Any = None
+if numba.__version__.rpartition(".")[0] in TESTED_NUMBA:
+    with suppress(Exception):
+        import qiskit_rsd.runtime.numba_internals as _patch
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the GIL, and is cached on disk."""
-    return _cached(function, KernelCompiler)
+    return _compile(function, compact=False)
 
 
 def compact_kernel(function: Function) -> Function:
     """Make a ``kernel`` that compiles sooner, for loops too short or irregular to unroll."""
-    return _cached(function, CompactCompiler)
+    return _compile(function, compact=True)
 
 
 def helper(function: Function) -> Function:
     """Let kernels call a function. To Python it stays plain Python."""
-    return register_jitable(pipeline_class=HelperCompiler, **_OPTIONS)(function)
+    return _register(function)
 
 
 def inlined(function: Function) -> Function:
     """Make a ``helper`` that is always compiled into its callers, which saves the call."""
-    return register_jitable(pipeline_class=HelperCompiler, forceinline=True, **_OPTIONS)(function)
+    return _register(function, forceinline=True)
+
+
+def _register(function: Function, **options: Any) -> Function:
+    # Read the source now: an upgrade might replace it before a kernel that uses it is imported.
+    with suppress(OSError):
+        imported_files(Path(inspect.getfile(function)))
+    if _patch:
+        options |= _patch.HELPER_OPTIONS
+    return register_jitable(**_OPTIONS, **options)(function)
+
+
+def _compile(function: Callable[..., Any], compact: bool) -> Any:
+    source = Path(inspect.getfile(function))
+    if _patch:
+        with suppress(Exception):
+            folder = cache_folder(source, "patched")
+            return _patch.patched_kernel(function, folder, compact, nogil=True, **_OPTIONS)
+    # Numba's own cache adds files for each install, so only a folder for each keeps it bounded.
+    return _stock_kernel(function, cache_folder(source, f"stock {source}"))
+
+
+def _stock_kernel(function: Callable[..., Any], folder: Path | None) -> Any:
+    config: Any = numba.config
+    if folder:
+        with suppress(Exception):
+            # Numba would turn to the package's own folder if it could not write to this one.
+            tempfile.TemporaryFile(dir=folder).close()
+            # Numba has one setting for all functions, which it reads when it decorates one.
+            chosen, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            try:
+                return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+            finally:
+                config.CACHE_DIR = chosen
+    return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
 class _Compilation(event.Listener):
@@ -92,7 +112,8 @@ class _Compilation(event.Listener):
         if self._seconds > _PATIENCE_SECONDS and not self.quiet:
             self.quiet = True
             logging.getLogger("qiskit_rsd").warning(
-                "qiskit-rsd: compiling kernels on first use; they are cached for later runs"
+                "qiskit-rsd: compiling kernels on first use; later runs load them from your cache "
+                "folder, or from NUMBA_CACHE_DIR"
             )
 
 

@@ -1,47 +1,49 @@
-"""A kernel cache that forgives. Numba's own raises if the disk is full or a file is damaged."""
+"""A kernel cache that forgives. Numba's own raises if the disk is full or a file is damaged.
+
+It has one file for each signature and no index, so processes can fill it at the same time.
+"""
 
 import hashlib
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+from qiskit_rsd.runtime.atomic import write_atomically
 
-class _Checksummed(CompileResultCacheImpl):
-    """Damaged machine code would crash the process, so it is checked before it is loaded."""
-
-    def reduce(self, cres: Any) -> tuple[bytes, bytes]:
-        payload = dumps(super().reduce(cres))
-        return hashlib.sha256(payload).digest(), payload
-
-    def rebuild(self, target_context: Any, stored: tuple[bytes, bytes]) -> Any:
-        digest, payload = stored
-        if hashlib.sha256(payload).digest() != digest:
-            raise ValueError("the cached kernel is damaged")
-        return super().rebuild(target_context, pickle.loads(payload))
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class _ForgivingCache(FunctionCache):
-    _impl_class: Any = _Checksummed
+class ForgivingCache(NullCache):
+    """Keeps the machine code of a function, which must be no closure, in a folder."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._function, self._folder = function, folder
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        function = self._function
+        key = function.__module__, function.__code__.co_firstlineno, signature
+        digest = hashlib.sha256(repr((key, codegen.magic_tuple())).encode()).hexdigest()
+        return self._folder / f"{function.__name__}-{digest[:16]}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
+        target_context.refresh()
         with suppress(Exception):
-            super().save_overload(sig, data)
+            content = self._file(sig, target_context.codegen()).read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            # Damaged machine code would crash the process.
+            if hashlib.sha256(payload).digest() == checksum:
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        return None
 
-
-def enable_cache(dispatcher: Any) -> None:
-    """Keep a compiled function on disk, if there is a writable place for it."""
-    # With NUMBA_DISABLE_JIT, the function is not compiled at all.
-    if hasattr(dispatcher, "py_func"):
-        with suppress(RuntimeError, OSError):
-            dispatcher._cache = _ForgivingCache(dispatcher.py_func)
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with suppress(Exception):
+            if not cres.library.has_dynamic_globals:  # Those are addresses in this process.
+                payload = dumps(cres._reduce())
+                content = hashlib.sha256(payload).digest() + payload
+                write_atomically(self._file(sig, cres.codegen), content)

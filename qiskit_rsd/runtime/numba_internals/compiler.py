@@ -1,5 +1,6 @@
 """Numba's compiler, without the work that kernels do not need. No public switch does that."""
 
+import warnings
 from typing import Any, ClassVar
 
 from llvmlite.binding import parse_assembly
@@ -7,8 +8,6 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from qiskit_rsd.runtime.numba_internals.shortcuts import RememberingTypes
-
-NO_ALLOCATION = {"_nrt": False}
 
 # These serve language features that no kernel uses, or free memory that none allocates.
 _IDLE_PASSES = {
@@ -68,23 +67,47 @@ class _HelperLibrary(_KernelLibrary):
         self._final_module: Any = parse_assembly("\n".join(environments))
 
 
-class KernelCompiler(Compiler):
-    """Compiles a function that Python calls."""
-
-    library: type = _KernelLibrary
-
+class _QuickCompiler(Compiler):
     def define_pipelines(self) -> list[Any]:
         [manager] = super().define_pipelines()
         manager.passes = [step for step in manager.passes if step[0].__name__ not in _IDLE_PASSES]
         manager.finalize()
         return [manager]
 
-    def compile_extra(self, func: Any) -> Any:
+    def compile_into(self, library: type, func: Any) -> Any:
         self.state.typingctx = RememberingTypes(self.state.typingctx)
         self.state.targetctx = self.state.targetctx.subtarget(typing_context=self.state.typingctx)
-        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library = library(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(func)
+        return self.compile_extra(func)
+
+
+class KernelCompiler(Compiler):
+    """Compiles a function that Python calls. On any error, it lets Numba's own compiler try."""
+
+    library: type = _KernelLibrary
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._arguments = arguments
+
+    def compile_extra(self, func: Any) -> Any:
+        try:
+            return _QuickCompiler(*self._arguments).compile_into(self.library, func)
+        except Exception as error:
+            cause = type(error).__name__
+        flags = self.state.flags.copy()
+        # Helpers inherit this flag, so they too are compiled anew, and by Numba's own compiler.
+        flags.nrt = True
+        arguments = [flags if each is self.state.flags else each for each in self._arguments]
+        result = Compiler(*arguments).compile_extra(func)
+        warnings.warn(
+            f"qiskit-rsd's quick compiler failed ({cause}), so Numba's own was used; "
+            "the results are the same",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        return result
 
 
 class CompactCompiler(KernelCompiler):
@@ -94,12 +117,14 @@ class CompactCompiler(KernelCompiler):
 
 
 class HelperCompiler(KernelCompiler):
-    """Compiles a function that only others call, once for all kinds of caller."""
+    """Compiles a function that only others call, once for all kernels."""
 
     library = _HelperLibrary
     _results: ClassVar[dict[Any, Any]] = {}
 
     def compile_extra(self, func: Any) -> Any:
+        if self.state.flags.nrt:  # The caller is compiled by Numba's own compiler.
+            return Compiler(*self._arguments).compile_extra(func)
         if (key := (func, *self.state.args)) not in self._results:
-            self._results[key] = super().compile_extra(func)
+            self._results[key] = _QuickCompiler(*self._arguments).compile_into(self.library, func)
         return self._results[key]._replace(metadata={})
