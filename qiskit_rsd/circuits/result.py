@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.device.counting import two_qubit_depth
-from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.mapper import RSDMapper, with_layout
 
 Excitation = tuple[tuple[int, ...], tuple[int, ...]]
 
@@ -17,7 +17,8 @@ class CompiledCircuit:
 
     Attributes:
         circuit: CX and one-qubit gates on the logical qubits.
-        mapper: The mapping that fits the circuit, for states, observables and measured bits.
+        mapper: The mapping that fits the circuit, for states, observables and measured bits. Its
+            layout is always ``layout``.
         layout: The physical qubit of each logical one, such that every CX lies on a working link.
             It is None without a ``coupling_map``.
         operator: The Hamiltonian under ``mapper``. From ``compile_trotter``, its terms are in the
@@ -31,6 +32,10 @@ class CompiledCircuit:
     layout: list[int] | None
     operator: SparsePauliOp
     excitations: list[Excitation] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.mapper, RSDMapper):
+            object.__setattr__(self, "mapper", with_layout(self.mapper, self.layout))
 
     @property
     def cx_count(self) -> int:

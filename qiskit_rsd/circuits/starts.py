@@ -65,7 +65,7 @@ class Origins:
         kept = np.flatnonzero(np.isin(opening[:, 0], terms) & (opening[:, 1] == ROTATE))
         return origin._replace(start=Start(rotations, opening, int(kept.max(initial=-1)) + 1))
 
-    def in_own_frame(self, layout: list[int] | None) -> Iterator[Origin]:
+    def in_own_frame(self, layout: tuple[int, ...] | None) -> Iterator[Origin]:
         """Yield the mapper's frame on several regions, among them its ``layout`` if that fits."""
         if (regions := self._regions) is None:
             yield self._origin(None, None)

@@ -15,8 +15,8 @@ from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.search import Request, best_network
 from qiskit_rsd.circuits.starts import Origin, Origins
 from qiskit_rsd.fermion.encoding import unsigned_encoding
-from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.fermion.reframing import MapperView
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
+from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.terms import Problem, problem_terms
 from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.bits import Bits
@@ -99,15 +99,17 @@ def compile_trotter(
     if mapper is None:
         mapper, interrupted = request.new_mapper(problem, _MAPPING_EFFORT, cost="weight")
         operator = mapper.result.operator
-    view = MapperView(mapper)
+    mapping = mapping_of(mapper)
 
-    operator, rotations = _rotations(operator, view, bool(conserve_particles))
+    operator, rotations = _rotations(operator, mapping, bool(conserve_particles))
     strings, count = rotations.strings, len(rotations.strings)
-    leading = leading_terms(operator.coeffs.real[:count], view.diagonal(strings), view.num_qubits)
+    leading = leading_terms(
+        operator.coeffs.real[:count], mapping.diagonal(strings), mapping.num_qubits
+    )
     formula = replace(formula, may_delay=not len(leading))
 
     def choose(maker: Origins) -> list[Origin]:
-        return [maker.led_by(o, leading) for o in _origins(request, view, strings, maker)]
+        return [maker.led_by(o, leading) for o in _origins(request, mapping, strings, maker)]
 
     outcome = best_network(
         request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
@@ -116,9 +118,9 @@ def compile_trotter(
     origin = outcome.origin
     if origin.tableau is not None:
         frame = to_clifford(origin.tableau)
-        mapper, operator = view.followed_by(frame, origin.layout), conjugate(operator, frame)
-    elif request.mapper is None:
-        mapper = view.placed(origin.layout)
+        mapping, operator = mapping.followed_by(frame), conjugate(operator, frame)
+    if request.mapper is None:
+        mapper = RSDMapper(mapping.with_layout(origin.layout))
     coefficients = operator.coeffs.real
     circuit, turns = formula.circuit(
         origin.start.rotations, outcome.steps, coefficients[:count], time
@@ -163,7 +165,7 @@ def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula)
         check_qubits(terms.modes_needed, "modes")
         image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
     else:
-        image = MapperView(mapper).hamiltonian(problem)
+        image = mapping_of(mapper).map(problem)
     imaginary = np.abs(image.coeffs.imag).max()
     if imaginary > _HERMITIAN_TOLERANCE * np.abs(image.coeffs).max():
         raise ValueError(
@@ -179,11 +181,11 @@ def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula)
 
 
 def _rotations(
-    operator: SparsePauliOp, view: MapperView, conserve: bool
+    operator: SparsePauliOp, mapping: Mapping, conserve: bool
 ) -> tuple[SparsePauliOp, Rotations]:
     """Give the operator with real coefficients, and its first terms, which need a rotation."""
     strings, coefficients = string_matrix(operator.paulis), plain_coefficients(operator).real
-    blocks = view.blocks(operator) if conserve else np.arange(operator.size)
+    blocks = mapping.blocks(operator) if conserve else np.arange(operator.size)
     acts = strings.any(axis=1) & (coefficients != 0)
     # Among equals the beam prefers early terms, and large blocks cost most if they are left over.
     order = np.argsort(-np.bincount(blocks)[blocks] * acts, kind="stable")
@@ -191,15 +193,15 @@ def _rotations(
     return ordered, Rotations(strings[order[: acts.sum()]], blocks[order[: acts.sum()]])
 
 
-def _origins(request: Request, view: MapperView, strings: Bits, maker: Origins) -> list[Origin]:
+def _origins(request: Request, mapping: Mapping, strings: Bits, maker: Origins) -> list[Origin]:
     """Begin in the mapper's frame, and on Jordan-Wigner chains where those may win."""
-    origins, majoranas = list(maker.in_own_frame(view.mapper.layout)), view.majoranas
+    origins, majoranas = list(maker.in_own_frame(mapping.layout)), mapping.majoranas
     if majoranas is None:
         return origins
     plans = _swap_plans(request, product(strings, invert_basis(majoranas)))
     chain_may_win = request.coupling_map is not None or len(strings) > FREE_WINDOW
     if not plans and chain_may_win and request.mapper is None:
-        plans = [chain_plan(view.num_qubits)]
+        plans = [chain_plan(mapping.num_qubits)]
     return origins + [
         maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans
     ]

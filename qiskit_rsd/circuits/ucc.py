@@ -23,8 +23,9 @@ from qiskit_rsd.circuits.excitations import (
 )
 from qiskit_rsd.circuits.result import CompiledCircuit, Excitation
 from qiskit_rsd.circuits.search import Request, best_network
-from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.fermion.reframing import MapperView
+from qiskit_rsd.fermion.encoding import LeavesSector
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
+from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.tapering import reference_state
 from qiskit_rsd.fermion.terms import problem_terms
 from qiskit_rsd.hamiltonians.libraries import as_nature
@@ -104,17 +105,17 @@ def compile_ucc(
     if mapper is None:
         request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
         mapper, interrupted = request.new_mapper(problem, 1.0, taper=bool(taper))
-    view = MapperView(mapper)
-    operator = mapper.result.operator if request.mapper is None else view.hamiltonian(problem)
+    mapping = mapping_of(mapper)
+    operator = mapper.result.operator if request.mapper is None else mapping.map(problem)
     state = StabilizerState(mapper.fock_state(reference.astype(int).tolist()))
-    ansatz = _Ansatz.of(wanted, view, len(reference))
+    ansatz = _Ansatz.of(wanted, mapping)
 
-    price = _Preparation(state.clifford.symplectic_matrix[view.num_qubits :], objective)
+    price = _Preparation(state.clifford.symplectic_matrix[mapping.num_qubits :], objective)
     outcome = best_network(
         request,
         Rotations(ansatz.strings, ansatz.blocks),
-        request.regions(view.num_qubits),
-        lambda maker: list(maker.in_own_frame(view.mapper.layout)),
+        request.regions(mapping.num_qubits),
+        lambda maker: list(maker.in_own_frame(mapping.layout)),
         price,
         interrupted=interrupted,
     )
@@ -131,7 +132,7 @@ def compile_ucc(
     return outcome.deliver(
         CompiledCircuit(
             circuit,
-            view.placed(layout) if request.mapper is None else mapper,
+            RSDMapper(mapping.with_layout(layout)) if request.mapper is None else mapper,
             None if layout is None else list(layout),
             operator,
             [ansatz.excitations[block] for block in order],
@@ -164,12 +165,15 @@ class _Ansatz(NamedTuple):
     factors: Floats
 
     @classmethod
-    def of(cls, excitations: list[Excitation], view: MapperView, num_modes: int) -> "_Ansatz":
+    def of(cls, excitations: list[Excitation], mapping: Mapping) -> "_Ansatz":
         """Map excitations, less those that leave the mapper's sector or vanish in it."""
-        kept, images = [], [SparsePauliOp("I" * view.num_qubits, 0)]
+        kept, images = [], [SparsePauliOp("I" * mapping.num_qubits, 0)]
         for excitation in excitations:
-            image = view.image(generator(excitation, num_modes))
-            if image is not None and image.coeffs.any():
+            try:
+                image = mapping.map(generator(excitation, mapping.num_modes))
+            except LeavesSector:
+                continue
+            if image.coeffs.any():
                 kept.append(excitation)
                 images.append(image)
         strings = np.vstack([string_matrix(image.paulis) for image in images])

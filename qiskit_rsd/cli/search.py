@@ -15,7 +15,6 @@ from qiskit_rsd.cli.tapering import sector_occupations
 from qiskit_rsd.cli.trotter import Trotter, compile_source, fixes_mapping
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.fermion.reframing import MapperView
 from qiskit_rsd.fermion.terms import problem_terms
 from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
@@ -118,7 +117,7 @@ def search(arguments: Namespace) -> Outcome:
             if interrupted:
                 shared["effort"] = _LAST_EFFORT
             trotter = compile_source(source, arguments, qubits, mapper, **shared)
-            mapper = MapperView(trotter.compiled.mapper).placed(trotter.compiled.layout)
+            mapper = trotter.compiled.mapper
             result, interrupted = mapper.result, interrupted or trotter.interrupted
     return Outcome(
         result=result,

@@ -12,7 +12,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
-from qiskit_rsd.fermion.saved import MapperState
+from qiskit_rsd.fermion.mapping import Mapping, blocks_of
 from qiskit_rsd.fermion.tapering import Taper, sector_state, taper_encoding
 from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
 from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
@@ -20,11 +20,9 @@ from qiskit_rsd.pauli.columns import (
     invert_basis,
     keeps_vacuum,
     product,
-    string_matrix,
     to_clifford,
 )
 from qiskit_rsd.pauli.conjugation import conjugate, take_terms
-from qiskit_rsd.pauli.conservation import conserving_blocks
 from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.costs import Cost, balanced_weight, is_built_in
@@ -37,12 +35,6 @@ from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 
 # A base that is heavier by at most this factor, or by one letter, is kept if it needs fewer gates.
 _TRIVIAL_GAIN = 1.03
-
-
-def blocks_of(operator: SparsePauliOp, mapping: Encoding | FermionicMapper) -> Ints:
-    """Number the blocks that conserve particles, in an operator that ``mapping`` gave."""
-    parities = mapping.parities if isinstance(mapping, Encoding) else None
-    return conserving_blocks(string_matrix(operator.paulis), parities)
 
 
 def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
@@ -115,14 +107,14 @@ def build_mapping(
     preserve_vacuum: bool,
     coupling_map: Any,
     options: Options,
-) -> tuple[MapperState, bool]:
+) -> tuple[Mapping, bool]:
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
     num_modes, encoding, operator = _map_with_base(problem, base, taper)
     generators = encoding.strings if isinstance(encoding, Encoding) and not encoding.fixed else None
     graph = None if coupling_map is None else usable_graph(coupling_map, operator.num_qubits)
     result, interrupted = find_clifford(operator, cost, preserve_vacuum, options, generators)
     if interrupted:  # Ordering a large operator takes longer than Ctrl-C may.
-        return MapperState(num_modes, encoding, result, None), True
+        return Mapping(num_modes, encoding, result.clifford, search=result), True
     tableau, layout = result.clifford.symplectic_matrix, None
     try:
         blocks = blocks_of(operator, encoding)
@@ -138,6 +130,6 @@ def build_mapping(
         final = with_operator(result, ordered, clifford, cost)
         if cost is balanced_weight and graph is None:
             final = _unless_trivial(final, operator, blocks)
-        return MapperState(num_modes, encoding, final, layout), interrupted
+        return Mapping(num_modes, encoding, final.clifford, layout, final), interrupted
     except KeyboardInterrupt:
-        return MapperState(num_modes, encoding, result, None), True
+        return Mapping(num_modes, encoding, result.clifford, search=result), True

@@ -90,7 +90,10 @@ class Encoding:
         if not self.fixed:
             return to_operator(x, z, coefficients)
         if self.tapered and x[:, [qubit for qubit, _ in self.fixed]].any():
-            raise LeavesSector("the operator leaves the symmetry sector of the tapered mapping")
+            raise LeavesSector(
+                "the operator breaks a symmetry that the mapper has tapered; build the mapper "
+                "from this operator"
+            )
         # As in Nature, X counts as Z on a removed qubit, and Y as -Z.
         for qubit, value in self.fixed:
             coefficients[x[:, qubit] | z[:, qubit]] *= value

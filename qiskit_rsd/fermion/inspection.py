@@ -3,7 +3,7 @@
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding
-from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.runtime.checks import check_count
 from qiskit_rsd.runtime.limits import check_qubits
 
@@ -13,8 +13,8 @@ def encoding_of(mapper: object, num_modes: int | None) -> Encoding:
     if not isinstance(mapper, FermionicMapper):
         raise TypeError(f"mapper must be a fermionic mapper, not a {type(mapper).__name__}")
     if isinstance(mapper, RSDMapper):
-        mapper._check_modes(num_modes, 0, None)
-        encoding = mapper._encoding
+        mapping_of(mapper).check_modes(num_modes)
+        encoding = mapping_of(mapper).encoding
     elif num_modes is None:
         raise ValueError(f"a {type(mapper).__name__} has no size of its own; pass num_modes")
     else:

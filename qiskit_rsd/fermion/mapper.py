@@ -1,10 +1,11 @@
 """The mapper for Qiskit Nature."""
 
+import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections import abc
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -14,27 +15,24 @@ from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
-from qiskit_rsd.fermion.building import blocks_of, build_mapping
-from qiskit_rsd.fermion.encoding import Encoding, LeavesSector
+from qiskit_rsd.fermion.building import build_mapping
+from qiskit_rsd.fermion.encoding import LeavesSector
+from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.nature_internals import (
     called_for_hartree_fock,
     called_for_qeom,
     called_for_ucc,
 )
-from qiskit_rsd.fermion.saved import from_plain_data, load_mapping, save_mapping, to_plain_data
-from qiskit_rsd.fermion.states import FockStates
+from qiskit_rsd.fermion.saved import from_pickled_state, load_mapping, save_mapping, to_plain_data
 from qiskit_rsd.fermion.tapering import Taper
-from qiskit_rsd.fermion.terms import LadderTerms, Problem, as_fermionic, problem_terms
+from qiskit_rsd.fermion.terms import Problem, problem_terms
 from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.columns import keeps_vacuum
-from qiskit_rsd.pauli.conjugation import conjugate, to_operator
+from qiskit_rsd.pauli.conjugation import to_operator
 from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost, resolve_cost
 from qiskit_rsd.search.driver import Options, Strategy
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-from qiskit_rsd.synthesis.ladders.block_order import in_block_order
-
-_OWN_ATTRIBUTES = {"_mapping", "_encoding", "_states", "_saved"}
 
 
 class RSDMapper(FermionicMapper):
@@ -92,6 +90,9 @@ class RSDMapper(FermionicMapper):
         executor: Executor | None = None,
         progress: bool | None = None,
     ) -> None:
+        if isinstance(problem, Mapping):  # From a file or a compiler, so there is nothing to seek.
+            self._mapping = problem
+            return
         options = Options(strategy, start, effort, seed, executor, progress)
         check_flag("preserve_vacuum", preserve_vacuum)
         problem = as_nature(problem)
@@ -109,7 +110,7 @@ class RSDMapper(FermionicMapper):
     @property
     def clifford(self) -> Clifford:
         """A copy of ``U``."""
-        return self.result.clifford.copy()
+        return self._mapping.clifford.copy()
 
     @property
     def circuit(self) -> QuantumCircuit:
@@ -124,7 +125,7 @@ class RSDMapper(FermionicMapper):
     @property
     def basis_change(self) -> QuantumCircuit:
         """The circuit to append before measuring for ``decode``; empty if the vacuum is kept."""
-        return self._states.basis_change()
+        return self._mapping.states.basis_change()
 
     def map(self, second_q_ops: Any, *, register_length: int | None = None) -> Any:
         """Map an operator, or a list or dict of them.
@@ -154,9 +155,9 @@ class RSDMapper(FermionicMapper):
         Raises:
             ValueError: If the state lies outside the sector of a tapered mapping.
         """
-        return self._states.prepare(occupations)
+        return self._mapping.fock_state(occupations)
 
-    def decode(self, counts: Mapping[Any, Any] | BitArray) -> dict[tuple[int, ...], Any]:
+    def decode(self, counts: abc.Mapping[Any, Any] | BitArray) -> dict[tuple[int, ...], Any]:
         """Turn measured bits into occupations.
 
         Args:
@@ -173,7 +174,7 @@ class RSDMapper(FermionicMapper):
         >>> list(mapper.decode(StabilizerState(circuit).sample_counts(10)))
         [(1, 1, 0, 0)]
         """
-        return self._states.decode(counts)
+        return self._mapping.states.decode(counts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping and its result as JSON. On failure, an existing file is kept."""
@@ -182,100 +183,73 @@ class RSDMapper(FermionicMapper):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "RSDMapper":
         """Read a saved mapping, without searching again."""
-        mapper = cls.__new__(cls)
-        mapper._mapping = load_mapping(path)
-        return mapper
+        return cls(load_mapping(path))
 
     def __getstate__(self) -> dict[str, Any]:
-        # Attributes of a subclass ride along.
-        others = {name: value for name, value in vars(self).items() if name not in _OWN_ATTRIBUTES}
-        return {**others, "_saved": to_plain_data(self._mapping, keep_objects=True)}
+        state = dict(self.__dict__)
+        state["_saved"] = to_plain_data(state.pop("_mapping"), keep_objects=True)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release pickled its objects, with its caches.
-        self._mapping = from_plain_data(state["_saved"]) if "_saved" in state else state["_mapping"]
-        vars(self).update({name: state[name] for name in state.keys() - _OWN_ATTRIBUTES})
+        self.__dict__.update(from_pickled_state(state))
 
     def __repr__(self) -> str:
         return (
-            f"<RSDMapper: {self._mapping.num_modes} modes on {self.result.clifford.num_qubits} "
+            f"<RSDMapper: {self._mapping.num_modes} modes on {self._mapping.num_qubits} "
             f"qubits, cost {self.result.initial_cost:.8g} -> {self.result.cost:.8g}>"
         )
 
     def _repr_html_(self) -> str:
         return self.result._repr_html_()
 
-    @cached_property
-    def _encoding(self) -> Encoding | None:
-        base = self._mapping.base
-        return base.followed_by(self.result.clifford) if isinstance(base, Encoding) else None
-
-    @cached_property
-    def _states(self) -> FockStates:
-        base = self._mapping.base
-        if not isinstance(base, Encoding):
-            raise NotImplementedError(
-                f"the base {type(base).__name__} has no Majorana strings, so occupation states "
-                "cannot be derived; prepare the state for the base, and append mapper.circuit"
-            )
-        return FockStates(base, self.result.clifford)
-
-    def _vacuum_is_zero(self) -> bool:
-        if self._encoding is None:
-            return keeps_vacuum(self.result.clifford)
-        return self._states.vacuum_is_zero
-
-    def _check_modes(self, stated: int | None, needed: int, register_length: int | None) -> None:
-        num_modes = self._mapping.num_modes
-        size = max(needed, (stated if register_length is None else register_length) or num_modes)
-        if size != num_modes:
-            way_out = f", or pass register_length={num_modes}" if size < num_modes else ""
-            raise ValueError(
-                f"the operator has {size} modes, but this mapper was built for {num_modes}; "
-                f"build an RSDMapper for it{way_out}"
-            )
-
-    def _flips_to_create(self, encoding: Encoding, creations: LadderTerms) -> SparsePauliOp:
-        """Give the X string of a state. Its creation operators would leave the sector."""
-        occupied = np.isin(np.arange(encoding.num_modes), creations.factors >> 1)
-        x = self._states.bits(occupied)[None, encoding.kept]
-        return to_operator(x, np.zeros_like(x), np.ones(1, dtype=complex))
-
     def _map_single(
         self, second_q_op: FermionicOp | MajoranaOp, *, register_length: int | None = None
     ) -> SparsePauliOp | None:
-        source = as_nature(second_q_op, self._mapping.num_modes)
-        terms = problem_terms(source)
-        if isinstance(second_q_op, MajoranaOp) and register_length == 2 * self._mapping.num_modes:
-            register_length = self._mapping.num_modes  # Nature counts Majorana operators.
-        self._check_modes(terms.num_modes, terms.modes_used, register_length)
-        creates_state = len(terms.starts) == 2 and called_for_hartree_fock()
-        if creates_state and not self._vacuum_is_zero():
-            raise ValueError(
-                "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
-                "this mapping does not keep; use mapper.fock_state(occupations), or build the "
-                "mapper with preserve_vacuum=True from a base that keeps it, such as Jordan-Wigner"
-            )
-        if self._encoding is not None:
-            if creates_state and self._encoding.tapered:
-                return self._flips_to_create(self._encoding, terms)
-            try:
-                image = self._encoding.map(terms)
-            except LeavesSector:
-                if called_for_qeom():
-                    raise ValueError(
-                        "QEOM needs excitations that leave the tapered sector; give it "
-                        "problem.get_tapered_mapper(RSDMapper(problem)) instead"
-                    ) from None
-                return None
-            return in_block_order(image, blocks_of(image, self._encoding))
-        image = cast(FermionicMapper, self._mapping.base).map(
-            as_fermionic(source), register_length=self._mapping.num_modes
+        mapping = self._mapping
+        source = as_nature(second_q_op, mapping.num_modes)
+        if isinstance(second_q_op, MajoranaOp) and register_length == 2 * mapping.num_modes:
+            register_length = mapping.num_modes  # Nature counts Majorana operators.
+        if called_for_hartree_fock():
+            return _hartree_fock_image(mapping, source)
+        try:
+            return mapping.map(source, register_length)
+        except LeavesSector:
+            if called_for_qeom():
+                raise ValueError(
+                    "QEOM needs excitations that leave the tapered sector; give it "
+                    "problem.get_tapered_mapper(RSDMapper(problem)) instead"
+                ) from None
+            return None
+
+
+def mapping_of(mapper: RSDMapper) -> Mapping:
+    """Give the value behind a mapper."""
+    return mapper._mapping
+
+
+def with_layout(mapper: RSDMapper, layout: Sequence[int] | None) -> RSDMapper:
+    """Give the mapper if it has this layout, and otherwise a copy that does."""
+    mapping = mapper._mapping.with_layout(layout)
+    if mapping.layout == mapper._mapping.layout:
+        return mapper
+    placed = copy.copy(mapper)  # It may be of a subclass, or carry a user's attributes.
+    placed._mapping = mapping
+    return placed
+
+
+def _hartree_fock_image(mapping: Mapping, creations: Problem) -> SparsePauliOp:
+    """Map the product of creation operators from whose image Nature reads a state's bits."""
+    terms, encoding = problem_terms(creations), mapping.encoding
+    mapping.check_modes(terms.num_modes, terms.modes_used)
+    if not (keeps_vacuum(mapping.clifford) if encoding is None else mapping.states.vacuum_is_zero):
+        raise ValueError(
+            "Nature's HartreeFock and its tapering assume that the vacuum is |0...0>, which "
+            "this mapping does not keep; use mapper.fock_state(occupations), or build the "
+            "mapper with preserve_vacuum=True from a base that keeps it, such as Jordan-Wigner"
         )
-        if image.num_qubits != self.result.clifford.num_qubits:
-            raise ValueError(
-                f"the base maps this operator to {image.num_qubits} qubits, but it mapped the "
-                f"Hamiltonian to {self.result.clifford.num_qubits}"
-            )
-        blocks = blocks_of(image, self._mapping.base)
-        return in_block_order(conjugate(image, self.result.clifford), blocks)
+    if encoding is None or not encoding.tapered:
+        return mapping.map(creations)
+    # The product would leave the sector, so the state's X string stands in for it.
+    occupied = np.isin(np.arange(mapping.num_modes), terms.factors >> 1)
+    x = mapping.states.bits(occupied)[None, encoding.kept]
+    return to_operator(x, np.zeros_like(x), np.ones(1, dtype=complex))

@@ -13,6 +13,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevSuperFastMapper
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 
 from qiskit_rsd.fermion.encoding import Encoding, all_anticommute
+from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import is_symplectic, split, string_matrix
 from qiskit_rsd.pauli.conjugation import to_operator
@@ -29,17 +30,10 @@ _SUPERFAST = "bravyi_kitaev_superfast"
 
 
 class MapperState(NamedTuple):
-    """All that a mapper is: the image of an operator is ``U base.map(operator) U†``.
-
-    Tapering belongs to the base, and ``U``, which is ``result.clifford``, acts on the qubits that
-    the base keeps. So another frame needs only another ``result``, and ``layout`` if qubits move.
-    Nature's ``HartreeFock`` needs ``U|0...0> = |0...0>``, tapered or not; under any other ``U``
-    states come from ``fock_state``.
-    """
+    """What the first release pickled. Its pickles name this class."""
 
     num_modes: int
     base: Encoding | FermionicMapper
-    """The base mapping, or Nature's own mapper if that has no Majorana strings."""
     result: SearchResult
     layout: tuple[int, ...] | None
 
@@ -115,7 +109,7 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def to_plain_data(mapping: MapperState, keep_objects: bool = False) -> dict[str, Any]:
+def to_plain_data(mapping: Mapping, keep_objects: bool = False) -> dict[str, Any]:
     """Give the file's content. For a pickle, a base that is not data may stay an object."""
     result = mapping.result
     tapered = isinstance(mapping.base, Encoding) and mapping.base.tapered
@@ -139,7 +133,7 @@ def to_plain_data(mapping: MapperState, keep_objects: bool = False) -> dict[str,
     }
 
 
-def save_mapping(mapping: MapperState, path: str | os.PathLike[str]) -> None:
+def save_mapping(mapping: Mapping, path: str | os.PathLike[str]) -> None:
     """Write the file whole, or leave what was there."""
     content = to_plain_data(mapping)
     text = json.dumps({**content, "sha256": _checksum(content)}, indent=1, allow_nan=False)
@@ -162,7 +156,7 @@ def _refuse_newer(version: Any, source: object) -> None:
         )
 
 
-def from_plain_data(content: dict[str, Any]) -> MapperState:
+def from_plain_data(content: dict[str, Any]) -> Mapping:
     """Read and check what ``to_plain_data`` gave in this release or an earlier one."""
     _refuse_newer(version := content["version"], "the pickled mapper")
     if version not in range(1, VERSION + 1):
@@ -173,11 +167,6 @@ def from_plain_data(content: dict[str, Any]) -> MapperState:
     matrix, signs = _read_signed(content["clifford"], num_qubits)
     if not is_symplectic(matrix):
         raise ValueError("the tableau is not symplectic, so it is not a Clifford")
-    layout = content["layout"]
-    if layout is not None:
-        layout = tuple(layout)
-        if not len({q for q in layout if type(q) is int and q >= 0}) == len(layout) == num_qubits:
-            raise ValueError(f"the layout must list {num_qubits} distinct qubits")
     initial_cost, cost, history = content["initial_cost"], content["cost"], content["history"]
     if not all(math.isfinite(value) for value in (initial_cost, cost, *history)):
         raise ValueError("a cost is not finite")
@@ -188,12 +177,22 @@ def from_plain_data(content: dict[str, Any]) -> MapperState:
         cost,
         tuple(history),
     )
-    return MapperState(
-        num_modes, _read_base(content["base"], num_modes, num_qubits), result, layout
-    )
+    base = _read_base(content["base"], num_modes, num_qubits)
+    return Mapping(num_modes, base, result.clifford, search=result).with_layout(content["layout"])
 
 
-def load_mapping(path: str | os.PathLike[str]) -> MapperState:
+def from_pickled_state(state: dict[str, Any]) -> dict[str, Any]:
+    """Give a mapper's attributes, from what any release pickled. A user's own are kept."""
+    if "_saved" in state:
+        mapping = from_plain_data(state["_saved"])
+    else:
+        num_modes, base, result, layout = state["_mapping"]
+        mapping = Mapping(num_modes, base, result.clifford, layout, result)
+    outdated = ("_saved", "_encoding", "_states")
+    return {name: state[name] for name in state if name not in outdated} | {"_mapping": mapping}
+
+
+def load_mapping(path: str | os.PathLike[str]) -> Mapping:
     """Read a file, checking all of it."""
     if Path(path).stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"{path} is past the limit of {MAX_FILE_BYTES >> 30} GiB for a mapping")

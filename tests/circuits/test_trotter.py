@@ -125,8 +125,11 @@ def test_a_given_mapper_stays(options, order, device):
     problem = PROBLEMS["hubbard"]
     mapper = RSDMapper(problem, effort=0.02, **options)
     chosen = {"mapper": mapper, "coupling_map": DEVICES[device], "order": order, "steps": 4}
+    mapper.note, before = "mine", mapper.layout
     done = compile_trotter(problem, 0.5, **chosen, **QUICK)
-    assert done.mapper is mapper
+    assert (done.mapper.clifford, done.mapper.note) == (mapper.clifford, "mine")
+    assert (done.mapper.layout, mapper.layout) == (done.layout, before)
+    assert (done.mapper is mapper) == (done.layout == before)
     assert_exact(done, problem, 0.5, order, 4)
     assert_on_device(done, DEVICES[device])
 
@@ -227,7 +230,7 @@ def test_a_wide_molecule_is_searched_on_the_links():
     device = CouplingMap.from_heavy_hex(5)
     done = compile_trotter(molecule("O2-sto3g"), 1.0, coupling_map=device, effort=0.02)
     assert_on_device(done, device)
-    assert done.cx_count < 30_000  # Routing the best network for coupled qubits takes 34,000.
+    assert done.cx_count < 30_000
 
 
 def test_the_mapper_serves_nature_and_saves(tmp_path):

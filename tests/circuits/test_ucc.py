@@ -62,6 +62,7 @@ def test_the_state_is_that_of_natures_ucc(name, taper, device):
     done = compile_ucc(problem, taper=taper, coupling_map=DEVICES[device], **QUICK)
     ours, theirs = assert_matches_nature(done, problem)
     assert_on_device(done, DEVICES[device])
+    assert done.mapper.layout == done.layout
     if not taper:
         assert ours.equiv(theirs.evolve(done.mapper.circuit))
 
@@ -101,7 +102,8 @@ def test_natures_specifications_work(excitations, ranks):
 def test_it_ends_in_a_given_mapping(options):
     mapper = RSDMapper(problem_of("H4"), effort=0.02, **options)
     done = compile_ucc(problem_of("H4"), mapper=mapper, coupling_map=DEVICES["line"], **QUICK)
-    assert done.mapper is mapper
+    assert done.mapper.clifford == mapper.clifford
+    assert (done.mapper.layout, mapper.layout) == (done.layout, None)
     assert_matches_nature(done, problem_of("H4"))
 
 

@@ -14,10 +14,10 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from qiskit_rsd.device.counting import two_qubit_count
-from qiskit_rsd.fermion.building import blocks_of
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
 from qiskit_rsd.fermion.inspection import encoding_of
 from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.mapping import blocks_of
 from qiskit_rsd.fermion.states import clifford_between
 from qiskit_rsd.fermion.terms import Problem, problem_terms
 from qiskit_rsd.hamiltonians.libraries import as_nature

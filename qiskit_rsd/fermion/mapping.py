@@ -1,0 +1,164 @@
+"""A fermion-to-qubit mapping as a value. ``RSDMapper(mapping)`` hands one to Qiskit Nature."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Clifford, SparsePauliOp
+from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
+
+from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
+from qiskit_rsd.fermion.states import FockStates
+from qiskit_rsd.fermion.terms import Problem, as_fermionic, problem_terms
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import anticommutation, split, string_matrix, to_clifford
+from qiskit_rsd.pauli.conjugation import conjugate, conjugate_strings
+from qiskit_rsd.pauli.conservation import conserving_blocks
+from qiskit_rsd.runtime.limits import check_qubits
+from qiskit_rsd.search import trees
+from qiskit_rsd.search.costs import pauli_weight
+from qiskit_rsd.search.optimize import with_operator
+from qiskit_rsd.search.result import SearchResult
+from qiskit_rsd.synthesis.ladders.block_order import in_block_order
+
+
+def blocks_of(image: SparsePauliOp, source: Encoding | FermionicMapper) -> Ints:
+    """Number the blocks that conserve particles, in an operator that ``source`` gave."""
+    parities = source.parities if isinstance(source, Encoding) else None
+    return conserving_blocks(string_matrix(image.paulis), parities)
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    """The image of an operator is ``U base(operator) U†``. Making one computes nothing.
+
+    Attributes:
+        num_modes: The number of fermionic modes.
+        base: The Majorana strings and the fixed qubits, or Nature's own mapper if it has none.
+        clifford: ``U``, on the qubits that the base keeps.
+        layout: The physical qubit of each logical one, if there is a device.
+        search: The result of the search that found ``U``, if there was one.
+    """
+
+    num_modes: int
+    base: Encoding | FermionicMapper
+    clifford: Clifford
+    layout: tuple[int, ...] | None = None
+    search: SearchResult | None = None
+
+    @classmethod
+    def of(cls, base: Encoding) -> "Mapping":
+        """Give the base itself, which may be tapered."""
+        return cls(base.num_modes, base, to_clifford(np.eye(2 * len(base.kept), dtype=bool)))
+
+    @classmethod
+    def jordan_wigner(cls, num_modes: int) -> "Mapping":
+        """Give the mapping in which qubit ``k`` holds the occupation of mode ``k``."""
+        check_qubits(num_modes, "modes")
+        return cls.of(unsigned_encoding(trees.jordan_wigner(num_modes)))
+
+    @property
+    def num_qubits(self) -> int:
+        """The qubits of an image."""
+        return int(self.clifford.num_qubits)
+
+    @cached_property
+    def result(self) -> SearchResult:
+        """The result of the search or, without one, of a search for the zero operator."""
+        if self.search is not None:
+            return self.search
+        return SearchResult(SparsePauliOp("I" * self.num_qubits, 0), self.clifford, 0, 0, (0,))
+
+    @cached_property
+    def encoding(self) -> Encoding | None:
+        """The base's strings after ``U``, if it has any."""
+        return self.base.followed_by(self.clifford) if isinstance(self.base, Encoding) else None
+
+    @property
+    def majoranas(self) -> Bits | None:
+        """The string of each Majorana operator, or None unless there is a qubit for each mode."""
+        return None if self.encoding is None or self.encoding.fixed else self.encoding.strings
+
+    @cached_property
+    def states(self) -> FockStates:
+        """How to prepare occupation states, and how to read them from measured bits."""
+        if not isinstance(self.base, Encoding):
+            raise NotImplementedError(
+                f"the base {type(self.base).__name__} has no Majorana strings, so occupation "
+                "states cannot be derived; prepare the state for the base, and append "
+                "mapper.circuit"
+            )
+        return FockStates(self.base, self.clifford)
+
+    def fock_state(self, occupations: Sequence[int]) -> QuantumCircuit:
+        """Prepare the state with 0 or 1 particles in each mode, up to a global phase."""
+        return self.states.prepare(occupations)
+
+    def check_modes(self, stated: int | None, used: int = 0) -> None:
+        """Refuse an operator that states another number of modes, or uses more."""
+        size = max(used, stated or self.num_modes)
+        if size != self.num_modes:
+            way_out = f", or pass register_length={self.num_modes}" if size < self.num_modes else ""
+            raise ValueError(
+                f"the operator has {size} modes, but this mapper was built for {self.num_modes}; "
+                f"build an RSDMapper for it{way_out}"
+            )
+
+    def map(self, operator: Problem, num_modes: int | None = None) -> SparsePauliOp:
+        """Map an operator, with the strings of each block side by side.
+
+        Args:
+            operator: An operator, or whatever holds a Hamiltonian.
+            num_modes: Stands in for the number of modes that the operator states.
+
+        Raises:
+            LeavesSector: If it breaks a symmetry that is tapered.
+        """
+        terms = problem_terms(operator)
+        self.check_modes(terms.num_modes if num_modes is None else num_modes, terms.modes_used)
+        if self.encoding is not None:
+            image = self.encoding.map(terms)
+            return in_block_order(image, self.blocks(image))
+        base = cast(FermionicMapper, self.base)
+        image = base.map(as_fermionic(operator), register_length=self.num_modes)
+        if image.num_qubits != self.num_qubits:
+            raise ValueError(
+                f"the base maps this operator to {image.num_qubits} qubits, but it mapped the "
+                f"Hamiltonian to {self.num_qubits}"
+            )
+        return in_block_order(conjugate(image, self.clifford), blocks_of(image, base))
+
+    def blocks(self, image: SparsePauliOp) -> Ints:
+        """Number the blocks that conserve particles, in one of its images."""
+        return blocks_of(image, self.encoding or self.base)
+
+    def diagonal(self, strings: Bits) -> Bits:
+        """Mark the strings that change no occupation."""
+        if self.encoding is None:
+            flips = split(strings)[0]
+        else:
+            flips = anticommutation(strings, self.encoding.parities)
+        return np.count_nonzero(flips, axis=1) == 0
+
+    def followed_by(self, clifford: Clifford) -> "Mapping":
+        """Conjugate every image by a Clifford. A search's cost becomes the Pauli weight."""
+        x, z, flipped = conjugate_strings(*split(self.clifford.symplectic_matrix), clifford)
+        whole = Clifford(np.column_stack([x, z, flipped ^ self.clifford.phase]), validate=False)
+        if self.search is None:
+            return replace(self, clifford=whole)
+        image = self.search.operator
+        image = in_block_order(conjugate(image, clifford), self.blocks(image))
+        search = with_operator(self.search, image, whole, pauli_weight)
+        return replace(self, clifford=whole, search=search)
+
+    def with_layout(self, layout: Sequence[int] | None) -> "Mapping":
+        """Put the logical qubits on these physical ones, or with None on no device."""
+        if layout is None:
+            return replace(self, layout=None)
+        qubits = {q for q in layout if isinstance(q, int | np.integer) and q >= 0}
+        if not len(qubits) == len(layout) == self.num_qubits:
+            raise ValueError(f"the layout must list {self.num_qubits} distinct qubits")
+        return replace(self, layout=tuple(map(int, layout)))

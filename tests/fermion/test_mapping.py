@@ -1,0 +1,54 @@
+import pickle
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import Statevector, random_clifford
+from qiskit_nature.second_q.mappers import JordanWignerMapper
+
+from qiskit_rsd import RSDMapper, models
+from qiskit_rsd.fermion.mapper import mapping_of
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.fermion.tapering import taper_encoding
+from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.pauli.columns import string_matrix
+from tests.oracles import assert_same_operator, evolved
+
+HUBBARD = models.hubbard(1, 3)
+PLAIN = JordanWignerMapper().map(HUBBARD)
+
+
+@pytest.mark.parametrize("searched", [False, True])
+def test_cliffords_compose_with_their_signs(searched):
+    start = mapping_of(RSDMapper(HUBBARD, effort=0.02)) if searched else Mapping.jordan_wigner(6)
+    first, second = random_clifford(6, seed=1), random_clifford(6, seed=2)
+    mapping = start.followed_by(first).followed_by(second)
+    assert mapping.clifford == mapping.result.clifford == start.clifford & first & second
+    image = mapping.map(HUBBARD)
+    assert_same_operator(image, evolved(PLAIN, mapping.clifford))
+    assert mapping.diagonal(string_matrix(image.paulis)).sum() == sum(~PLAIN.paulis.x.any(axis=1))
+    if searched:
+        assert_same_operator(mapping.result.operator, image)
+
+
+def test_a_tapered_mapper_needs_no_search(tmp_path, monkeypatch):
+    monkeypatch.delattr("qiskit_rsd.fermion.mapper.build_mapping")
+    state, whole = [1, 1, 0, 0, 1, 0], Mapping.jordan_wigner(6)
+    base = taper_encoding(whole.base, problem_terms(HUBBARD), np.array(state, dtype=bool))
+    mapping = Mapping.of(base).followed_by(random_clifford(4, seed=0))
+    mapper = RSDMapper(mapping.with_layout(np.array([7, 2, 3, 0])))
+    mapper.save(tmp_path / "mapping.json")
+    for each in (
+        mapper,
+        RSDMapper.load(tmp_path / "mapping.json"),
+        pickle.loads(pickle.dumps(mapper)),
+    ):
+        assert each.layout == [7, 2, 3, 0]
+        energy = Statevector(each.fock_state(state)).expectation_value(each.map(HUBBARD))
+        assert energy == pytest.approx(4)
+    assert mapping.layout is None
+
+
+@pytest.mark.parametrize("layout", [[0], [0, 0], [0, -1], [0, 1.5], [0, 1, 2]])
+def test_a_layout_must_fit(layout):
+    with pytest.raises(ValueError, match="2 distinct qubits"):
+        Mapping.jordan_wigner(2).with_layout(layout)
