@@ -1,13 +1,26 @@
 """Operators as text: one term a line, or as OpenFermion and Qiskit Nature print them."""
 
+import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
+from qiskit_rsd.io.operator_table import (
+    DELIMITERS,
+    DecimalMarks,
+    Header,
+    Table,
+    as_header,
+    is_table_row,
+    without_comment,
+)
 from qiskit_rsd.io.terms import TermSum, accounting_doubt, parse_coefficient
 from qiskit_rsd.io.text import FieldError, Text, quote
+from qiskit_rsd.runtime import limits
 
 _TITLES = {"FermionOperator:": True, "Fermionic Operator": True, "QubitOperator:": False}
 _NATURE_SIZES = re.compile(r"number spin orbitals=(\d{1,18}|None), number terms=(\d{1,18})")
@@ -18,6 +31,16 @@ _LABEL = re.compile(rf"(?<![\w.]){_FACTOR}(?:\s+{_FACTOR})*(?![\w.])", re.IGNORE
 _PUNCTUATION = " \t,;:*\"'"
 _COLUMN_BREAK = re.compile(r"[,;:\t]|\"\"|''")
 _TAB_AT_AN_END = re.compile(r"^ *\t|\t *(?:#[A-Z].*)?$", re.MULTILINE)  # Or before #N/A.
+_DELIMITER_LINE = re.compile(r'"?sep=([^\w"])"?[,;\t]*\s*', re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(
+    r'^[ "]*(#(?:N/A|NAME\?|(?:REF|VALUE|NUM|NULL|DIV/0)!))"?[,;\t]', re.MULTILINE
+)
+_MAX_TITLE_LINES = 100
+_SAVE_AS_JSON = "save it with json.dump([[label, str(c)] for label, c in operator.to_list()], file)"
+_TITLE_HINT = (
+    ". If this line is a title or names the columns, start it with #, or name the columns "
+    "'label' and 'coefficient'"
+)
 _EMPTY_COLUMN = (
     "the coefficient column is empty; give every term a coefficient, or remove the separator to "
     "count each term once"
@@ -26,18 +49,53 @@ _EMPTY_COLUMN = (
 
 def parse_operator_text(text: Text) -> FermionicOp | SparsePauliOp:
     """Parse a fermionic or qubit operator."""
+    number, first = next(text.lines(comments="#"), (1, ""))
+    if first.startswith("SparsePauliOp("):
+        raise text.error(
+            number, f"a printed SparsePauliOp has rounded coefficients; {_SAVE_AS_JSON}"
+        )
+    if first.startswith("[("):
+        raise text.error(number, f"this is a printed Python list; {_SAVE_AS_JSON}")
+    if cell := _SPREADSHEET_ERROR.search(text.content):  # It would pass for a comment.
+        raise text.error(text.line_at(cell.start()), f"{cell[1]} is a spreadsheet's error value")
     parser = _Parser()
-    number = 1
-    tabbed = _lines_with_an_outer_tab(text)
     try:
-        for number, line in text.lines(comments="#"):
-            parser.read(number, line, outer_tab=number in tabbed)
+        if header := _find_header(text):
+            table = Table(text, header)
+            for number, cells in table.rows():
+                parser.read_row(number, cells, table)
+        else:
+            tabbed = _lines_with_an_outer_tab(text)
+            for number, line in text.lines(comments="#"):
+                parser.read(number, line, outer_tab=number in tabbed)
         operator = parser.finish()
     except FieldError as error:
         raise text.error(number, str(error)) from None
-    if doubt := parser.signs.doubt():
+    if doubt := parser.signs.doubt() or parser.decimals.doubt():
         raise text.error(*doubt)
     return operator
+
+
+def _find_header(text: Text) -> Header | None:
+    """Find the last row of column names above the first term. What precedes it is a title."""
+    header, delimiters = None, DELIMITERS
+    for number, whole in enumerate(islice(io.StringIO(text.content), _MAX_TITLE_LINES), 1):
+        line = without_comment(whole).rstrip("\n")
+        if len(line) > limits.MAX_LINE_LENGTH or is_table_row(line) or _is_term(line):
+            break
+        if stated := _DELIMITER_LINE.fullmatch(line):
+            delimiters = stated[1]
+        else:
+            header = as_header(number, line, delimiters) or header
+    return header
+
+
+def _is_term(line: str) -> bool:
+    with suppress(FieldError):
+        parser = _Parser()
+        parser.read(1, line.strip())
+        return parser.sum.count > 0
+    return False
 
 
 def _lines_with_an_outer_tab(text: Text) -> set[int]:
@@ -84,19 +142,52 @@ class _Signs:
 class _Parser:
     def __init__(self) -> None:
         self.signs = _Signs()
-        self._sum = TermSum()
+        self.decimals = DecimalMarks()
+        self.sum = TermSum()
         self._promised_terms: int | None = None
         self._open_sign = ""
         self._is_table = False
         self._has_coefficients: bool | None = None
 
-    def read(self, number: int, line: str, *, outer_tab: bool) -> None:
-        if not line.strip(_PUNCTUATION) or (not self._sum.count and self._read_header(line)):
+    def read(self, number: int, line: str, *, outer_tab: bool = False) -> None:
+        """Take a trimmed line. ``outer_tab`` says that it began or ended with a tab."""
+        is_first = not self.sum.count
+        if not line.strip(_PUNCTUATION) or (is_first and self._read_header(line)):
             return
+        try:
+            self._read_terms(number, line, outer_tab)
+        except FieldError as error:
+            if is_first and re.search(r"[A-Za-z][a-wA-W]{2}", line):
+                raise FieldError(f"{error}{_TITLE_HINT}") from None
+            raise
+
+    def read_row(self, number: int, cells: list[str], table: Table) -> None:
+        """Take a row of a table."""
+        self._is_table = self._has_coefficients = True
+        if len(cells) == 1:  # A term that was added by hand, such as '3 []'.
+            return self.read(number, cells[0])
+        label, parts = table.term(cells)
+        values = []
+        for part in parts:
+            if not part:
+                raise FieldError("give every term a coefficient; this one's is empty")
+            field = self.decimals.with_point(number, part)
+            self.signs.see(number, field, in_column=True, in_formula=False)
+            values.append(parse_coefficient(field))
+        if len(values) == 2 and any(value.imag for value in values):
+            raise FieldError("the real and the imaginary column must each hold a real number")
+        self.sum.add(label, complex(*values))
+
+    def _read_terms(self, number: int, line: str, outer_tab: bool) -> None:
         bracketed = "[" in line
         in_column = self._is_table or bool(_COLUMN_BREAK.search(_LABEL.sub("", line)))
+        commas_are_decimal = bool(re.search(r'[;\t]|"[^",]*\d,\d[^"]*"', line))
+        if commas_are_decimal and re.search(r"(?:^|[;\t]) *,\d", line):
+            raise FieldError(f"a digit must precede the decimal comma in {quote(line)}")
         terms = self._bracketed_terms(line) if bracketed else [self._plain_term(line)]
         for label, coefficient in terms:
+            if commas_are_decimal or "," not in coefficient:
+                coefficient = self.decimals.with_point(number, coefficient)
             self.signs.see(
                 number, coefficient, in_column=in_column, in_formula=bracketed or "*" in line
             )
@@ -104,31 +195,26 @@ class _Parser:
                 if in_column or (outer_tab and not coefficient):
                     raise FieldError(_EMPTY_COLUMN)
                 coefficient += "1"
-            self._sum.add(label, parse_coefficient(coefficient))
+            self.sum.add(label, parse_coefficient(coefficient))
 
     def finish(self) -> FermionicOp | SparsePauliOp:
         if self._open_sign:
             raise FieldError(f"the file ends with {self._open_sign!r}; it looks cut short")
-        if self._promised_terms not in (None, self._sum.count):
+        if self._promised_terms not in (None, self.sum.count):
             raise FieldError(
-                f"the header promises {self._promised_terms} terms, but {self._sum.count} follow"
+                f"the header promises {self._promised_terms} terms, but {self.sum.count} follow"
             )
-        return self._sum.operator()
+        return self.sum.operator()
 
     def _read_header(self, line: str) -> bool:
-        if line.startswith("SparsePauliOp("):
-            raise FieldError(
-                "a printed SparsePauliOp has rounded coefficients; save it with "
-                "json.dump([[label, str(c)] for label, c in operator.to_list()], file)"
-            )
         if line in _TITLES:
-            self._sum.declare(fermionic=_TITLES[line])
+            self.sum.declare(fermionic=_TITLES[line])
         elif sizes := _NATURE_SIZES.fullmatch(line):
-            self._sum.declare(fermionic=True, width=None if sizes[1] == "None" else int(sizes[1]))
+            self.sum.declare(fermionic=True, width=None if sizes[1] == "None" else int(sizes[1]))
             self._promised_terms = int(sizes[2])
         elif _COLUMN_NAMES.fullmatch(line):
             self._is_table = self._has_coefficients = True
-        else:
+        elif not _DELIMITER_LINE.fullmatch(line):
             return False
         return True
 
@@ -157,7 +243,10 @@ class _Parser:
             before, after = before[:-1], after[1:]
         before, after = before.strip(_PUNCTUATION), after.strip(_PUNCTUATION)
         if before and after:
-            raise FieldError(f"expected one coefficient and one label, but found {quote(line)}")
+            raise FieldError(
+                f"expected one coefficient and one label, but found {quote(line)}; a table with "
+                "more columns needs a row that names them"
+            )
         coefficient = before or after
         has_coefficient = bool(coefficient.strip("+-"))
         if self._has_coefficients not in (None, has_coefficient) or after in ("+", "-"):

@@ -17,9 +17,15 @@ _ATOM_LINE = re.compile(r"\w{1,8}(?:[\s,]+[-+]?[\d.][\d.deDE+-]*){3}(?:[\s,].*)?
 _MIN_DISTANCE, _MAX_COORDINATE = 0.01, 1e6  # In Å.
 # A comment is free text, so what it says is never applied. Nor may it be overruled in silence.
 _HINTS = {
-    "unit": r"\bbohrs?\b",
-    "charge": r"\b(?:charge|chrg) ?[=:] ?[-+]?[1-9]\d*|^[-+]?[1-9] [1-9]$",
-    "spin": r"\bmult(?:iplicity)? ?[=:] ?[2-9]|\bspin ?[=:] ?[1-9]|^[-+]?\d [2-9]$",
+    "unit": r"\bbohrs?\b|\batomic units\b|\b(?:units?|coordinates)(?: in |[ =:]+)a\.?u\b",
+    "charge": (
+        r"\b(?:charge|chrg)[ =:]+[-+]?[1-9]\d*|^[-+]?[1-9] [1-9]$"
+        r"|\b(?:di|tri)?(?:cat|an)ion(?:ic)?\b"
+    ),
+    "spin": (
+        r"\bmult(?:iplicity)?[ =:]+[2-9]|\b(?:spin|uhf)[ =:]+[1-9]|\b2?s ?= ?[1-9]|^[-+]?\d [2-9]$"
+        r"|\b(?:doub|trip)let\b|\b(?:quar|quin|sex|sep|oc)tet\b|\bhigh[- ]spin\b"
+    ),
 }
 
 
@@ -42,8 +48,8 @@ def parse_xyz(
     """Parse one geometry. The options are those that the user gave, or ``None``."""
     if unit is not None and unit not in _UNITS:
         raise ValueError(f"unit must be 'angstrom' or 'bohr', not {unit!r}")
-    comment, rows = _split(text)
-    if comment:
+    comments, rows = _split(text)
+    for comment in comments:
         _check_comment(text, *comment, {"unit": unit, "charge": charge, "spin": spin})
     atoms = [_parse_atom(text, *row) for row in rows]
     positions = np.array([position for _, position in atoms]) * _UNITS[unit or "angstrom"]
@@ -60,13 +66,14 @@ def _is_atom(line: str) -> bool:
     return bool(_ATOM_LINE.fullmatch(line))
 
 
-def _split(text: Text) -> tuple[tuple[int, str] | None, list[tuple[int, str]]]:
-    """Return the comment line, if there is one, and the atoms' lines."""
+def _split(text: Text) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+    """Return the lines of free text and the atoms' lines, each with its number."""
     start, count = 0, 0
     comment: tuple[int, str] | None = None
     rows: list[tuple[int, str]] = []
     for number, line in text.lines():
         content = re.split("[#!]", line, maxsplit=1)[0].rstrip()
+        content = content.replace("*^", "e")  # QM9 has Mathematica's exponents.
         if not start and not rows and content.isdigit():
             start, count = number, text.integer(number, content, "the number of atoms")
         elif start and number == start + 1:
@@ -80,12 +87,16 @@ def _split(text: Text) -> tuple[tuple[int, str] | None, list[tuple[int, str]]]:
                 number, f"the molecule is past the limit of {limits.MAX_BASIS_FUNCTIONS} atoms"
             )
     if comment and len(rows) == count - 1 and _is_atom(comment[1]):
-        return None, [comment, *rows]  # The comment line was left out.
+        return [], [comment, *rows]  # The comment line was left out.
+    comments = [comment] if comment else []
+    if count and not any(_is_atom(line) for _, line in rows[count:]):
+        # Data sets such as QM9 list other properties below the atoms.
+        comments, rows = comments + rows[count:], rows[:count]
     if start and len(rows) != count:
         raise text.error(start, f"this line promises {count} atoms, but {len(rows)} follow")
     if not rows:
         raise text.error(start or 1, "the file lists no atoms")
-    return comment, rows
+    return comments, rows
 
 
 def _check_comment(text: Text, number: int, comment: str, options: dict[str, object]) -> None:

@@ -19,6 +19,8 @@ ATOMS = "H 0 0 0\nLi 0 -0.5 1.6\n"
         "2\nE -7.8 0.0 0.0\n" + ATOMS.upper().replace(" ", "\t").replace("\n", "\r\n"),
         ("2\n1.6 Å\n" + ATOMS).encode("cp1252"),
         ("2\n1.6 Å\n" + ATOMS).encode("utf-16"),
+        "2\ngdb 7\t1.5\nH 0 0 0 -0.3\nLi 0 -5.*^-1 1.6 0.3\n1405.6\t9.1\n[LiH]\nInChI=1S/Li.H\n",
+        "2\nsinglet, charge 0, E in a.u., after optimization\n" + ATOMS,
         "2\n\n1 0 0 0\n3 0. -.5 0.16D+01",
         "2\n\nH1, 0, 0, 0\nLi2,0,-0.5,1.6 # metal",
         '2\nProperties=species:S:1:pos:R:3:q:R:1 pbc="F F F"\nD 0 0 0 -0.3\nLi 0 -0.5 1.6 0.3',
@@ -54,6 +56,17 @@ def test_bohr_is_converted(save):
         ("2\nunits: Bohr\n" + ATOMS, "line 2: .* --unit"),
         ("2\ncharge=-1\n" + ATOMS, "line 2: .* --charge"),
         ("2\n0 3\n" + ATOMS, "line 2: .* --spin"),
+        *(
+            (f"2\nLiH {words}\n" + ATOMS, f"line 2: .* --{option}")
+            for option, phrases in {
+                "spin": ["Triplet", "(quintet)", "multiplicity 3", "S=1", "high-spin"],
+                "charge": ["cation", "dianion", "charge +1"],
+                "unit": ["in atomic units", "units: a.u."],
+            }.items()
+            for words in phrases
+        ),
+        ("2\n\n" + ATOMS + "$chrg 1", "line 5: .* --charge"),
+        ("2\n\n" + ATOMS + "more\nH 0 0 3", "line 1: this line promises 2 atoms"),
         ('2\nLattice="4 0 0 0 4 0 0 0 4"\n' + ATOMS, "line 2: periodic"),
     ],
 )

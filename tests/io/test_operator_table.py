@@ -1,0 +1,78 @@
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.io import read
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+OPERATOR = SparsePauliOp(["IZ", "XX"], [0.5, -1.25])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",label,coeff\n0,IZ,0.5\n1,XX,-1.25\n",
+        "\tlabel\tcoeff\n0\tIZ\t0.5\n1\tXX\t-1.25\n",
+        '"","label","coeff"\n"1","IZ",0.5\n"2","XX",-1.25\n',
+        "Coefficients of the XX model, 2 qubits\n,\n\nlabel,coeff\nIZ,0.5\nXX,-1.25",
+        "H2 at 0.735,,\nPauli string,Coefficient (Ha),\nIZ,0.5,\n,,\nXX,-1.25,",
+        "sep=,\nlabel,coeff\nIZ,0.5\nXX,-1.25",
+        "sep=,\nIZ,0.5\nXX,-1.25",
+        "sep=;\r\nlabel;coeff\r\nIZ;0,5\r\nXX;-1,250",
+        "sep=:\nlabel:coeff\nIZ:0.5\nXX:-1.25",
+        "IZ;0,5\nXX;-1,25",
+        "5,0E-01\tIZ\n-1,25\tXX",
+        'IZ,"0,5"\nXX,"-1,25"',
+        'label,coeff\nIZ,"0,5"\nXX,"-1,25"',
+        'note,label,coeff\n"#1, a\nfield",IZ,0.5\nZZ,XX,-1.25 # a, b',
+        "label,value,comment\nIZ,0.5,7\nXX,-1.25",
+        "| label | coeff |\n| IZ | 0.5 |\n| XX | -1.25 |",
+        "coefficient label\n0.5 IZ\n-1.25 XX",
+        "coeff, label\n0.5, Z0\n-1.25 [X0 X1]",
+    ],
+)
+def test_spellings(save, text):
+    assert read(save(text)) == OPERATOR
+
+
+@pytest.mark.parametrize("names", ["real;imag", "coeff_re;coeff_im", "coefficient;Imaginary part"])
+def test_real_and_imaginary_columns(save, names):
+    operator = read(save(f"index;term;{names}\n0;0^ 1;0,5;-2\n1;[];3;0"))
+    assert dict(operator) == {"+_0 -_1": 0.5 - 2j, "": 3}
+
+
+def test_an_unknown_column_is_ignored_with_a_warning(save):
+    with pytest.warns(UserWarning, match="columns that are ignored: 'term', 'weight'"):
+        assert read(save("term,pauli,weight,coeff\n1,IZ,1,0.5\n2,XX,2,-1.25")) == OPERATOR
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("My Hamiltonian\nIZ,0.5", "line 1: .* If this line is a title"),
+        ("Operator;Wert\nIZ;0,5", "line 1: .* name the columns"),
+        ("0,IZ,0.5", "line 1: .* needs a row that names them"),
+        ("0.5 IZ\nlabel,coeff\nXX,1", "line 2: .* no term"),
+        ("label,coeff,coeff_2\nIZ,1,2", "line 1: .* may each hold the coefficients"),
+        ("a,b,coeff\nIZ,XX,2", "line 1: .* may each hold the labels"),
+        ("label,coeff,sign\nIZ,1,-1", "line 1: the column 'sign' may change"),
+        ("label,qubits,coeff\nXX,0 3,1", "line 1: the column 'qubits' may change"),
+        ("label,coeff\nIZ,0,5", "line 2: .* decimal comma"),
+        ("label,coeff,\nIZ,0,5", "line 2: .* decimal comma"),
+        ("label,re,im\nIZ,1,", "line 2: give every term a coefficient"),
+        ("label,re,im\nIZ,1,2j", "line 2: .* each hold a real number"),
+        ("label,coeff\nIZ,1\n,1", "line 3: the label is empty"),
+        ("label,coeff\nIZ,1\nTotal,1", "line 3: 'Total' is not a label"),
+        ('label,coeff,note\nIZ,1,"a\nXX,1,b', "line 2: .* quote is not closed"),
+        ("0.5,IZ\n#REF!,XX", "line 2: #REF! is a spreadsheet's error"),
+        ("IZ;2\nXX;1,250", "line 2: '1,250' is ambiguous"),
+        ("IZ;0,5\nXX;1.250", "line 2: .* mix decimal marks"),
+        ('label,coeff\nIZ,"1,250.5"', "line 2: .* separate thousands"),
+        ("IZ;1,250,000", "line 1: .* separate thousands"),
+        ("IZ;,5", "line 1: a digit must precede"),
+        ("IZ;(1,25)", "line 1: .* spreadsheet's negative"),
+        (str(OPERATOR.to_list()), "line 1: this is a printed Python list; .*json"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_cause(save, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(save(text))
