@@ -55,7 +55,8 @@ def test_is_shorter_than_qiskit_on_a_wide_sparse_clifford():
     clifford = keeping_vacuum(70, 350, seed=0)
     circuit = synthesize(clifford)
     assert Clifford(circuit) == clifford
-    assert counts(circuit)[1] < 0.85 * counts(synth_clifford_greedy(clifford))[1]
+    # The ratio is 0.766, or 279 CX against 364, with Qiskit 1.4 and 2.6 alike.
+    assert counts(circuit)[1] < 0.77 * counts(synth_clifford_greedy(clifford))[1]
     assert synthesize(clifford) == circuit
 
 
