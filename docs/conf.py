@@ -1,5 +1,9 @@
 """Sphinx's settings. Build with ``sphinx-build -W docs build/manual``."""
 
+import atexit
+import shutil
+from pathlib import Path
+
 import qiskit_rsd
 
 project = "qiskit-rsd"
@@ -21,3 +25,18 @@ nb_execution_mode = "off"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+
+
+def include_tutorials(app, config):
+    """Sphinx reads only below this folder, so the tutorials are copied here while it runs."""
+    copies = Path(app.srcdir) / "tutorials"
+    shutil.rmtree(copies, ignore_errors=True)
+    copies.mkdir()
+    atexit.register(shutil.rmtree, copies, ignore_errors=True)
+    originals = copies.parents[1] / "tutorials"
+    for page in [originals / "index.md", *originals.glob("*.ipynb")]:
+        (copies / page.name).write_bytes(page.read_bytes().replace(b"](../docs/", b"](../"))
+
+
+def setup(app):
+    app.connect("config-inited", include_tutorials)

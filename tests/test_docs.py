@@ -8,7 +8,11 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = {
     page: page.read_text("utf-8")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for page in [
+        ROOT / "README.md",
+        ROOT / "tutorials" / "index.md",
+        *sorted(ROOT.glob("docs/**/*.md")),
+    ]
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 
 nbformat = pytest.importorskip("nbformat")
 
-TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
+TUTORIALS = Path(__file__).parents[1] / "tutorials"
 each_tutorial = pytest.mark.parametrize(
     "path", sorted(TUTORIALS.glob("*.ipynb")), ids=lambda path: path.stem
 )
