@@ -11,7 +11,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.circuits.result import Excitation
 from qiskit_rsd.fermion.encoding import unsigned_encoding
-from qiskit_rsd.fermion.terms import LadderTerms
+from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import dependencies, pack_columns
 from qiskit_rsd.runtime.limits import MAX_ANSATZ_STRINGS

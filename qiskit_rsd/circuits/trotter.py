@@ -17,8 +17,7 @@ from qiskit_rsd.circuits.starts import Origin, Origins
 from qiskit_rsd.fermion.encoding import unsigned_encoding
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
-from qiskit_rsd.fermion.terms import Problem, problem_terms
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
@@ -43,7 +42,7 @@ _PLANS_OF_EACH_KIND = 2
 
 
 def compile_trotter(
-    problem: Problem | Any,
+    problem: Any,
     time: float | ParameterExpression,
     *,
     steps: int = 1,
@@ -93,7 +92,7 @@ def compile_trotter(
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("conserve_particles", conserve_particles)
     formula, time = _checked_formula(order, steps, objective), _checked_time(time)
-    problem = as_nature(problem)
+    problem = as_hamiltonian(problem, None if mapper is None else mapping_of(mapper).num_modes)
     operator = _checked_image(problem, mapper, formula)
     regions, interrupted = request.regions(operator.num_qubits), False
     if mapper is None:
@@ -153,9 +152,11 @@ def _checked_time(time: Any) -> float | ParameterExpression:
     return float(time)
 
 
-def _checked_image(problem: Problem, mapper: RSDMapper | None, formula: Formula) -> SparsePauliOp:
+def _checked_image(
+    problem: Hamiltonian, mapper: RSDMapper | None, formula: Formula
+) -> SparsePauliOp:
     """Map by the given mapper or else by Jordan-Wigner, and refuse what cannot be evolved."""
-    terms = problem_terms(problem)
+    terms = problem.terms
     if terms.coefficients.dtype == object:
         raise ValueError(
             "the Hamiltonian has parameters in its coefficients; assign them, since only the "

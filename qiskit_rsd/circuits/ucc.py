@@ -26,10 +26,7 @@ from qiskit_rsd.circuits.search import Request, best_network
 from qiskit_rsd.fermion.encoding import LeavesSector
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
-from qiskit_rsd.fermion.tapering import reference_state
-from qiskit_rsd.fermion.terms import problem_terms
-from qiskit_rsd.hamiltonians.libraries import as_nature
-from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import split, string_matrix
 from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
@@ -97,9 +94,9 @@ def compile_ucc(
     """
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("taper", taper)
-    problem = as_nature(problem)
+    problem = as_hamiltonian(problem)
     reference, spins = _reference(problem)
-    symmetries = conserved_parities(problem_terms(problem))
+    symmetries = conserved_parities(problem.terms)
     wanted = symmetric(list_excitations(excitations, reference, spins), symmetries)
     interrupted = False
     if mapper is None:
@@ -140,20 +137,16 @@ def compile_ucc(
     )
 
 
-def _reference(problem: Any) -> tuple[Bits, Ints]:
+def _reference(hamiltonian: Hamiltonian) -> tuple[Bits, Ints]:
     """Give the Hartree-Fock occupations, and the ``(2, orbitals)`` modes of each spin."""
-    is_interleaved = isinstance(problem, InterleavedProblem)
-    molecule = problem.in_nature_order if is_interleaved else problem
-    if not isinstance(molecule, ElectronicStructureProblem):
+    if hamiltonian.spins is None:
         raise TypeError(
             "compile_ucc needs a molecule with its electrons, such as an "
-            f"ElectronicStructureProblem, not a {type(problem).__name__}"
+            "ElectronicStructureProblem, not an operator or a lattice model"
         )
-    if molecule.num_particles is None:
+    if hamiltonian.reference is None:
         raise ValueError("compile_ucc needs the numbers of electrons; set problem.num_particles")
-    reference = reference_state(problem)
-    modes = np.asarray(problem.modes) if is_interleaved else np.arange(len(reference))
-    return reference, modes.reshape(2, -1)
+    return hamiltonian.reference, hamiltonian.spins
 
 
 class _Ansatz(NamedTuple):

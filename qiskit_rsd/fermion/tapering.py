@@ -9,13 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.states import FockStates, parse_occupations
-from qiskit_rsd.fermion.terms import LadderTerms, Problem
-from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
-from qiskit_rsd.hamiltonians.occupations import problem_occupations
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import dependencies, pack_columns, product, to_clifford
 from qiskit_rsd.search.objective import pairs_are_diagonal
@@ -23,30 +21,27 @@ from qiskit_rsd.search.objective import pairs_are_diagonal
 Taper = bool | Sequence[int] | np.ndarray
 
 
-def reference_state(problem: Problem) -> Bits:
+def reference_state(hamiltonian: Hamiltonian) -> Bits:
     """Give the occupation of each mode in a molecule's Hartree-Fock state."""
-    if isinstance(problem, InterleavedProblem):
-        return reference_state(problem.in_nature_order)[np.argsort(problem.modes)]
+    hamiltonian = as_hamiltonian(hamiltonian)
+    if hamiltonian.reference is not None:
+        return hamiltonian.reference
     way_out = "pass taper=occupations, with 0 or 1 for each mode"
-    if not isinstance(problem, ElectronicStructureProblem):
+    if hamiltonian.energy is not None:
         raise ValueError(
-            "taper=True takes the sector from a molecule's Hartree-Fock state, which a bare "
-            f"operator, Hamiltonian or lattice problem does not have; {way_out}"
+            "taper=True needs the numbers of electrons; set problem.num_particles of an "
+            f"ElectronicStructureProblem, or {way_out}"
         )
-    occupations = problem_occupations(problem)
-    if occupations is None:
-        raise ValueError(
-            f"taper=True needs the numbers of electrons; set problem.num_particles, or {way_out}"
-        )
-    # Natural orbitals have fractions, of which the greatest make the reference.
-    ranks = np.argsort(np.argsort(-occupations, kind="stable"))
-    return (ranks < np.array(problem.num_particles)[:, None]).ravel()
+    raise ValueError(
+        "taper=True takes the sector from a molecule's Hartree-Fock state, which a bare "
+        f"operator, Hamiltonian or lattice problem does not have; {way_out}"
+    )
 
 
-def sector_state(problem: Problem, taper: Taper, num_modes: int) -> Bits | None:
+def sector_state(hamiltonian: Hamiltonian, taper: Taper, num_modes: int) -> Bits | None:
     """Turn the ``taper`` option into the occupations that fix the sector, or None for no taper."""
     if isinstance(taper, bool | np.bool_):
-        return reference_state(problem) if taper else None
+        return reference_state(hamiltonian) if taper else None
     if not isinstance(taper, Sequence | np.ndarray) or isinstance(taper, str | bytes):
         raise TypeError(
             f"taper must be True, False or a sequence of 0 and 1 with mode 0 first, not {taper!r}"

@@ -1,6 +1,77 @@
-"""Active spaces around the Fermi level."""
+"""Orbitals in order of energy, and active spaces around the Fermi level."""
 
 from numbers import Integral
+
+import numpy as np
+
+from qiskit_rsd.hamiltonians.determinants import CONVERGED, Determinants
+from qiskit_rsd.hamiltonians.integrals import Integrals
+from qiskit_rsd.hamiltonians.problem import MolecularProblem, build_problem
+from qiskit_rsd.hamiltonians.reference import Clues, Reference, find_reference
+
+_DEGENERATE = 1e-5
+
+
+def sorted_problem(
+    integrals: Integrals,
+    constant: float,
+    electrons: tuple[int, int],
+    clues: Clues,
+    *,
+    active_space: tuple[int, int] | None,
+    trusts_order: bool,
+) -> MolecularProblem:
+    """Put the reference's orbitals first, sort by energy, and keep an active space.
+
+    Args:
+        integrals: Over all the orbitals, in any order.
+        constant: The nuclear repulsion.
+        electrons: Those of spin up and spin down.
+        clues: What the input says about the reference.
+        active_space: The numbers of active electrons and orbitals, or None to keep all.
+        trusts_order: Whether orbitals without energies, such as natural ones, keep their order if
+            the occupied ones come first.
+    """
+    core, size = 0, integrals.orbitals
+    if active_space is not None:
+        core, size = count_core_orbitals(active_space, electrons, size), int(active_space[1])
+    reference = find_reference(integrals, electrons, clues, keeps_order=False)
+    occupied = reference.use()
+    order, has_energies = _by_energy(Determinants(integrals, electrons), occupied, clues.energies)
+    if trusts_order and reference.comes_first and not has_energies:
+        order = np.sort(order)
+    occupied = np.take_along_axis(occupied, order, axis=1)
+    if not occupied[:, :core].all() or occupied[:, core + size :].any():
+        raise ValueError(
+            f"the active space {active_space} leaves out a singly occupied orbital of the "
+            "reference; choose a larger one"
+        )
+    active, kept = slice(core, core + size), (electrons[0] - core, electrons[1] - core)
+    if active_space is None:
+        return build_problem(integrals.select(order), constant, kept, Reference(occupied))
+    inside, energy = integrals.freeze(order[:, :core], order[:, active])
+    problem = build_problem(inside, constant, kept, Reference(occupied[:, active]))
+    problem.hamiltonian.constants["ActiveSpaceTransformer"] = energy  # Nature's name for it.
+    return problem
+
+
+def _by_energy(
+    determinants: Determinants, occupied: np.ndarray, energies: np.ndarray | None
+) -> tuple[np.ndarray, bool]:
+    """Sort each spin's orbitals by filling and then by level. Degenerate ones keep their order.
+
+    Also tells whether the levels are energies: stated ones, or those of a diagonal Fock matrix.
+    """
+    fock = determinants.shared(determinants.integrals.fock(occupied))
+    levels, filling = np.einsum("spp->sp", fock), determinants.shared(occupied)
+    alike = (filling[:, :, None] == filling[:, None, :]) & ~np.eye(fock.shape[1], dtype=bool)
+    has_energies = bool((np.abs(fock[alike]) < CONVERGED).all())
+    if energies is not None and np.array_equal(determinants.fill(energies), occupied):
+        levels, has_energies = energies, True
+    rising = np.argsort(levels)
+    steps = np.diff(np.take_along_axis(levels, rising, axis=1), prepend=-np.inf) > _DEGENERATE
+    shells = np.take_along_axis(np.cumsum(steps, axis=1), np.argsort(rising), axis=1)
+    return np.lexsort([shells, -filling]), has_energies
 
 
 def count_core_orbitals(

@@ -8,10 +8,11 @@ from qiskit_nature.second_q.operators import PolynomialTensor, Tensor
 from qiskit_nature.second_q.operators.symmetric_two_body import S4Integrals, S8Integrals
 
 from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
-from qiskit_rsd.hamiltonians.integrals import Integrals
+from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
 
 # (pq|rs) is the coefficient of a†p a†r as aq.
 _NATURE_TO_CHEMIST = (0, 3, 1, 2)
+_ROUNDING = 1e-10
 
 
 class DenseIntegrals(NamedTuple):
@@ -73,3 +74,32 @@ def dense_integrals(energy: ElectronicEnergy) -> DenseIntegrals:
         return DenseIntegrals([one_body(up)], [two_body(up, up)], offset)
     blocks = [two_body(up, up), two_body(down, down), two_body(mixed, integrals.alpha_beta)]
     return DenseIntegrals([one_body(up), one_body(down)], blocks, offset)
+
+
+def real_integrals(
+    energy: ElectronicEnergy, *, only_fock: bool = False
+) -> tuple[Integrals, float] | None:
+    """Give the integrals and the identity term among them, or None unless they are real numbers.
+
+    With ``only_fock``, those that no determinant's Fock matrix needs may be left out.
+    """
+    if sparse := stored_sparse(energy):
+        return sparse, 0.0
+    one_body, two_body, offset = dense_integrals(energy)
+    if any(
+        array.dtype == object or (np.iscomplexobj(array) and np.abs(array.imag).max() > _ROUNDING)
+        for array in (*one_body, *two_body, np.asarray(offset))
+    ):
+        return None
+    # Nature's transformers give each spin a copy of restricted integrals.
+    if all(np.abs(a - each[0]).max() <= _ROUNDING for each in (one_body, two_body) for a in each):
+        one_body, two_body = one_body[:1], two_body[:1]
+    size = len(one_body[0])
+    p, q, r, s = np.ogrid[:size, :size, :size, :size]
+    wanted = (p == q) | (q == r) | (r == s) if only_fock else True
+    blocks = []
+    for block in two_body:
+        present = wanted & (block != 0)
+        values = block[present].real.astype(float)
+        blocks.append(Entries(np.argwhere(present).astype(np.int16), values))
+    return Integrals([h.real.astype(float) for h in one_body], blocks), float(np.real(offset))

@@ -9,13 +9,15 @@ from qiskit_nature.second_q.operators import ElectronicIntegrals, FermionicOp, T
 from qiskit_nature.second_q.operators.symmetric_two_body import S4Integrals, S8Integrals
 
 from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.labels import operator_terms
+from qiskit_rsd.hamiltonians.terms import EqualLengths, LadderTerms, join_terms
 
 # Nature stores (pq|rs) as the coefficient of a†p a†r as aq.
 _CHEMIST_TO_NATURE = (0, 2, 3, 1)
 _LABELS_AT_ONCE = 2**16
 
 
-class Products(NamedTuple):
+class _Products(NamedTuple):
     """Terms that create and annihilate alike, as ``key`` says: ``""``, ``"+-"`` or ``"++--"``."""
 
     key: str
@@ -78,7 +80,7 @@ class SparseElectronicEnergy(ElectronicEnergy):
         """Give the same operator as Nature does."""
         terms: dict[str, complex] = {}
         is_complex = False
-        for key, modes, coefficients in spin_orbital_products(self):
+        for key, modes, coefficients in _spin_orbital_products(self):
             label = " ".join(f"{action}_%d" for action in key)
             is_complex |= np.iscomplexobj(coefficients)
             for start in range(0, len(modes), _LABELS_AT_ONCE):
@@ -90,7 +92,24 @@ class SparseElectronicEnergy(ElectronicEnergy):
         return operator.chop() if is_complex else operator
 
 
-def spin_orbital_products(energy: ElectronicEnergy) -> Iterator[Products]:
+def consists_of_integrals(energy: ElectronicEnergy) -> bool:
+    """Tell whether its operator is that of its integrals, which a subclass may have changed."""
+    plain = (ElectronicEnergy.second_q_op, SparseElectronicEnergy.second_q_op)
+    return type(energy).second_q_op in plain
+
+
+def energy_terms(energy: ElectronicEnergy) -> LadderTerms:
+    """Give the terms of ``energy.second_q_op()`` without writing millions of labels."""
+    if not consists_of_integrals(energy):
+        return operator_terms(energy.second_q_op())
+    parts = [
+        EqualLengths(2 * modes + np.array([action == "+" for action in key], bool), values)
+        for key, modes, values in _spin_orbital_products(energy)
+    ]
+    return join_terms(parts, energy.register_length and 2 * energy.register_length)
+
+
+def _spin_orbital_products(energy: ElectronicEnergy) -> Iterator[_Products]:
     """Give the terms of Nature's ``second_q_op``, in the order of its tensors' entries."""
     sparse = isinstance(energy, SparseElectronicEnergy) and energy._stored
     if isinstance(sparse, Integrals):
@@ -101,13 +120,13 @@ def spin_orbital_products(energy: ElectronicEnergy) -> Iterator[Products]:
         constant = sum(part[""].item() for part in (integrals.alpha, integrals.beta) if "" in part)
         _check_finite(constant)
         if abs(constant) > FermionicOp.atol:
-            yield Products("", np.empty((1, 0), dtype=np.int32), np.array([constant]))
+            yield _Products("", np.empty((1, 0), dtype=np.int32), np.array([constant]))
     for key, weight in (("++--", 0.5), ("+-", 1.0)):
         if chosen := [block for block in blocks if len(block.spins) == len(key)]:
             yield _join(key, weight, chosen, energy.register_length or 0)
 
 
-def _join(key: str, weight: float, blocks: list[_Block], orbitals: int) -> Products:
+def _join(key: str, weight: float, blocks: list[_Block], orbitals: int) -> _Products:
     all_modes, all_values = [], []
     for entries, axes, spins in blocks:
         indices, values = entries.where(weight * np.abs(entries.values) > FermionicOp.atol)
@@ -117,7 +136,7 @@ def _join(key: str, weight: float, blocks: list[_Block], orbitals: int) -> Produ
     # A fixed order fixes the rounding of the mapped coefficients, and so the search's result.
     stored = tuple(modes[:, factor] for factor in np.argsort(blocks[0].axes))
     order = np.argsort(np.ravel_multi_index(stored, (2 * orbitals,) * len(key)), kind="stable")
-    return Products(key, modes[order], np.concatenate(all_values)[order])
+    return _Products(key, modes[order], np.concatenate(all_values)[order])
 
 
 def _sparse_blocks(integrals: Integrals) -> list[_Block]:

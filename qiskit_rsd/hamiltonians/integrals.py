@@ -90,4 +90,6 @@ class Integrals:
         np.put_along_axis(occupied, core, 1, axis=1)
         both, fock = self.unrestricted(), self.fock(occupied)
         energy = np.einsum("spp,sp->", fock + both.one_body, occupied) / 2
-        return Integrals(list(fock), both.two_body).select(active), float(energy)
+        same = self.restricted and np.array_equal(*core) and np.array_equal(*active)
+        frozen = Integrals([fock[0]], self.two_body) if same else Integrals([*fock], both.two_body)
+        return frozen.select(active), float(energy)

@@ -1,180 +1,188 @@
-"""The determinant that a set of orbitals was made for, found from the integrals."""
+"""The reference determinant: the one that the input states, or else that its orbitals suggest."""
 
-from dataclasses import dataclass
+import inspect
+import warnings
+from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_rsd.hamiltonians.determinants import (
+    CONVERGED,
+    SAME_ENERGY,
+    Determinants,
+    first_orbitals,
+    irrep_of,
+)
 from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Integrals
 
-# In hartree. Files round their integrals, and a self-consistent field converges only so far.
-_SAME_ENERGY = 1e-6
-_DEGENERATE = 1e-5
-_CONVERGED = 1e-3
-# Orbitals mix across the Fermi level by less than this if they come from any mean field.
-_WEAK_MIXING = 0.3
-_AUFBAU_ROUNDS = 20
 _RANDOM_STARTS = 8
+# In hartree: the spread of the shaken levels, and the largest integral that may break a symmetry.
+_SHAKE, _ASYMMETRY = 0.2, 1e-4
+_WAY_OUT = (
+    "to choose, set the problem's orbital_occupations and orbital_occupations_b, or give an "
+    "FCIDUMP its OCC and CLOSED"
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Reference:
-    """A determinant, and what it shows about the orbitals.
+class Reference(NamedTuple):
+    """A determinant, and any reason to doubt that it is the one that the user means."""
 
-    Attributes:
-        order: For each spin, the occupied orbitals and then the empty ones, each by energy.
-        comes_first: Whether the occupied orbitals are the first ones.
-        is_mean_field: Whether the orbitals were made for it, as a lattice's sites were not.
-        has_energies: Whether the orbitals have energies: stated ones, or a diagonal Fock matrix.
+    occupations: np.ndarray
+    """``[spin, orbital]``. Only a Nature problem may state fractions."""
+    doubt: str | None = None
+
+    @property
+    def comes_first(self) -> bool:
+        """Whether the occupied orbitals are the first ones, as Nature's circuits assume."""
+        return bool((np.diff(self.occupations) <= 0).all())
+
+    def use(self) -> np.ndarray:
+        """Give the occupations to someone who relies on them, and so should hear of the doubt."""
+        if self.doubt is not None:
+            up, down = (np.flatnonzero(spin).tolist() for spin in self.occupations)
+            warn(
+                f"{self.doubt}. The reference fills the orbitals {up} with spin up and {down} "
+                f"with spin down, counted from 0; {_WAY_OUT}"
+            )
+        return self.occupations
+
+
+class Symmetry(NamedTuple):
+    """The irrep that the input asks for. Irreps are numbered so that a product is an XOR."""
+
+    irreps: np.ndarray
+    """``[spin, orbital]``."""
+    wanted: int
+    name: str
+    """As the input has it, for messages."""
+    may_be_default: bool = False
+
+
+class Clues(NamedTuple):
+    """What an input says about its reference."""
+
+    stated: Reference | None = None
+    symmetry: Symmetry | None = None
+    energies: np.ndarray | None = None
+    """``[spin, orbital]``. They are checked against the integrals, as some are placeholders."""
+    total_energy: float | None = None
+    """That of the mean field, with every constant."""
+
+
+def molpro_symmetry(labels: np.ndarray | None, isym: int | None, orbitals: int) -> Symmetry | None:
+    """Read an FCIDUMP's ``ORBSYM``, as ``labels[spin, orbital]``, and its ``ISYM``.
+
+    Molpro counts irreps from 1. PySCF counts ``ORBSYM`` from 0 unless told otherwise, and writes
+    ``ISYM=1`` for every state, as do programs that know no symmetry.
     """
-
-    order: np.ndarray
-    comes_first: bool
-    is_mean_field: bool
-    has_energies: bool
-
-
-class _Determinants:
-    """Energies of the determinants ``occupied[spin, orbital]`` with given numbers of electrons."""
-
-    def __init__(self, integrals: Integrals, particles: tuple[int, int]) -> None:
-        self.integrals, self._particles = integrals, particles
-        both, size = integrals.unrestricted(), integrals.orbitals
-        self.bare = np.array([h.diagonal() for h in both.one_body])
-        self._repulsion = np.zeros((2, 2, size, size))
-        self.only_densities = True
-        for (indices, values), (left, right) in zip(both.two_body, BLOCK_SPINS, strict=True):
-            p, q, r, s = indices.T
-            direct, exchange = (p == q) & (r == s), (p == s) & (q == r)
-            self.only_densities &= bool(direct.all())
-            self._repulsion[left, right, p[direct], r[direct]] = values[direct]
-            if left == right:
-                self._repulsion[left, left, p[exchange], r[exchange]] -= values[exchange]
-        self._repulsion[0, 1] = self._repulsion[1, 0].T
-
-    def shared(self, per_spin: np.ndarray) -> np.ndarray:
-        """Average over the spins if they share their orbitals."""
-        return (per_spin + per_spin[::-1]) / 2 if self.integrals.restricted else per_spin
-
-    def fill(self, levels: np.ndarray) -> np.ndarray:
-        """Occupy the lowest levels."""
-        ranks = np.argsort(np.argsort(self.shared(levels), kind="stable"))
-        return (ranks < np.array(self._particles)[:, None]).astype(float)
-
-    def levels(self, occupied: np.ndarray) -> np.ndarray:
-        """Give the diagonal of each spin's Fock matrix."""
-        return self.bare + np.einsum("stpq,tq->sp", self._repulsion, occupied)
-
-    def energy(self, occupied: np.ndarray) -> float:
-        """Give the expectation value of the Hamiltonian."""
-        return float(((self.bare + self.levels(occupied)) * occupied).sum() / 2)
-
-    def aufbau(self) -> np.ndarray:
-        """Refill the lowest levels until they settle, with damping against oscillation."""
-        average = self.fill(self.bare)
-        for _ in range(_AUFBAU_ROUNDS):
-            average = (average + self.fill(self.levels(average))) / 2
-        return self.fill(self.levels(average))
-
-    def descend(self, start: np.ndarray) -> np.ndarray:
-        """Swap the contents of two orbitals for as long as that lowers the energy."""
-        occupied = start.copy()
-        own = np.einsum("stpp->stp", self._repulsion)
-        curvature = own[..., None] + own[..., None, :] - self._repulsion
-        curvature -= self._repulsion.swapaxes(2, 3)
-        moving = np.array([[1, 1]] if self.integrals.restricted else [[1, 1], [1, 0], [0, 1]])
-        for _ in range(2 * occupied.size):
-            levels = self.levels(occupied)
-            gained = moving[:, :, None, None] * (occupied[:, None, :] - occupied[:, :, None])
-            change = np.einsum("mspq,spq->mpq", gained, levels[:, :, None] - levels[:, None, :])
-            change += np.einsum("mspq,mtpq,stpq->mpq", gained, gained, curvature) / 2
-            move, p, q = np.unravel_index(change.argmin(), change.shape)
-            if change[move, p, q] > -_SAME_ENERGY:
-                break
-            occupied[:, p] += gained[move, :, p, q]
-            occupied[:, q] -= gained[move, :, p, q]
-        return occupied
-
-    def mixing(self, occupied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the coupling and the gap of each single excitation.
-
-        The couplings vanish for Hartree-Fock orbitals, by Brillouin's theorem.
-        """
-        fock, levels = self.integrals.fock(occupied), self.levels(occupied)
-        excites = occupied[:, :, None] > occupied[:, None, :]
-        couplings = self.shared(fock * excites)
-        gaps = self.shared((levels[:, None, :] - levels[:, :, None]) * excites)
-        return np.abs(couplings[excites]), gaps[excites]
-
-    def cancels_couplings(self, occupied: np.ndarray) -> bool:
-        """Tell whether there are couplings to cancel, which symmetry alone does not remove."""
-        bare = np.array(self.integrals.unrestricted().one_body)
-        excites = occupied[:, :, None] > occupied[:, None, :]
-        return bool((np.abs(bare[excites]) > 10 * _CONVERGED).any())
+    from_one = labels is not None and 1 <= labels.min() <= labels.max() <= 8
+    if isym is None or isym < 1 or (isym == 1 and not from_one):
+        return None
+    irreps = labels - 1 if labels is not None and from_one else np.zeros((2, orbitals), int)
+    return Symmetry(irreps, isym - 1, f"ISYM={isym}", may_be_default=isym == 1)
 
 
 def find_reference(
-    integrals: Integrals, particles: tuple[int, int], energies: np.ndarray | None
+    integrals: Integrals,
+    electrons: tuple[int, int],
+    clues: Clues,
+    *,
+    constant: float = 0.0,
+    keeps_order: bool = True,
 ) -> Reference:
-    """Find the occupied orbitals.
+    """Decide on the occupied orbitals.
 
     Args:
-        integrals: The integrals, with the orbitals in any order.
-        particles: The numbers of spin-up and spin-down electrons.
-        energies: ``energies[spin, orbital]``, if the file states them. They are checked against
-            the integrals, since programs also write placeholders.
+        integrals: With the orbitals in any order.
+        electrons: Those of spin up and spin down.
+        clues: What the input says.
+        constant: What ``clues.total_energy`` holds besides the integrals.
+        keeps_order: Whether orbitals that come from no mean field are filled in their order.
     """
-    determinants = _Determinants(integrals, particles)
-    first = determinants.fill(np.tile(np.arange(integrals.orbitals), (2, 1)))
-    stated = [first] if energies is None else [first, determinants.fill(energies)]
-    occupied = _choose(determinants, stated)
-
-    couplings, gaps = determinants.mixing(occupied)
-    weakly_mixed = (couplings < _CONVERGED + _WEAK_MIXING * np.maximum(gaps, 0)).all()
-    fock = determinants.shared(integrals.fock(occupied))
-    levels = np.einsum("spp->sp", fock)
-    filling = determinants.shared(occupied)
-    same_filling = (filling[:, :, None] == filling[:, None, :]) & ~np.eye(
-        len(levels[0]), dtype=bool
-    )
-    has_energies = (np.abs(fock[same_filling]) < _CONVERGED).all()
-    if energies is not None and np.array_equal(stated[1], occupied):
-        levels, has_energies = energies, True
-    return Reference(
-        order=np.array([_sort(*pair) for pair in zip(levels, filling, strict=True)]),
-        comes_first=np.array_equal(occupied, first),
-        is_mean_field=bool(weakly_mixed) and not determinants.only_densities,
-        has_energies=bool(has_energies),
-    )
+    determinants = Determinants(integrals, electrons)
+    first = first_orbitals(electrons, integrals.orbitals)
+    energy = clues.total_energy
+    if clues.stated is not None:
+        reference = clues.stated
+    elif energy is not None and abs(determinants.energy(first) + constant - energy) < SAME_ENERGY:
+        reference = Reference(first)
+    else:
+        reference = _guess(determinants, clues.energies, keeps_order)
+    symmetry = clues.symmetry
+    if symmetry is None or irrep_of(reference.occupations, symmetry.irreps) == symmetry.wanted:
+        return reference
+    return _with_symmetry(determinants, reference, symmetry, clues.stated is not None)
 
 
-def _choose(determinants: _Determinants, stated: list[np.ndarray]) -> np.ndarray:
-    """Give the lowest determinant found, unless the orbitals were converged for another."""
-    rng = np.random.default_rng(0)
-    starts = [*stated, determinants.aufbau(), determinants.fill(determinants.bare)]
-    levels = determinants.levels(starts[-2])
+def _guess(determinants: Determinants, energies: np.ndarray | None, keeps_order: bool) -> Reference:
+    """Take the determinant for which the orbitals are converged, or else weigh the lowest."""
+    size, electrons = determinants.integrals.orbitals, determinants.electrons
+    first = first_orbitals(electrons, size)
+    listed = [first] if energies is None else [first, determinants.fill(energies)]
+    # A field in which every orbital is equally filled favours no determinant.
+    even = determinants.fill(determinants.levels(np.outer(electrons, np.full(size, 1 / size))))
+    aufbau = determinants.aufbau()
     # Open shells have local minima, which a shake of the levels near the Fermi level escapes.
-    shakes = rng.normal(scale=0.2, size=(_RANDOM_STARTS, *levels.shape))
-    starts += [determinants.fill(levels + shake) for shake in shakes]
-    found = [*stated, *map(determinants.descend, starts)]
-    energies = np.array([determinants.energy(occupied) for occupied in found])
-    lowest = found[np.argmax(energies <= energies.min() + _SAME_ENERGY)]
+    shakes = np.random.default_rng(0).normal(scale=_SHAKE, size=(_RANDOM_STARTS, 2, size))
+    starts = [*listed, aufbau, determinants.fill(determinants.bare)]
+    starts += [determinants.fill(determinants.levels(aufbau) + shake) for shake in shakes]
+    found = [*listed, *map(determinants.descend, starts), *starts, even]
+    found = list({occupied.tobytes(): occupied for occupied in found}.values())
+    values = np.array([determinants.energy(occupied) for occupied in found])
+    lowest = found[np.argmax(values <= values.min() + SAME_ENERGY)]
 
-    if determinants.mixing(lowest)[0].max(initial=0) < _CONVERGED:
-        return lowest
     # Stretched bonds and metals have determinants below the one that Hartree-Fock converged to.
-    candidates = {occupied.tobytes(): occupied for occupied in [*starts, *found]}
-    for occupied in sorted(candidates.values(), key=determinants.energy):
-        couplings, gaps = determinants.mixing(occupied)
-        if (couplings < _CONVERGED / 10).all():
-            is_stated = any(np.array_equal(occupied, other) for other in stated)
-            if determinants.cancels_couplings(occupied) or (is_stated and (gaps > 0).all()):
-                return occupied
-    return lowest
+    for occupied in [lowest, *(found[k] for k in np.argsort(values, kind="stable"))]:
+        tolerance = CONVERGED if occupied is lowest else CONVERGED / 10
+        if determinants.cancels_couplings(occupied) and determinants.is_stationary(
+            occupied, tolerance
+        ):
+            return Reference(occupied)
+    if np.array_equal(lowest, first):
+        return Reference(first)
+    if determinants.only_densities:
+        return Reference(first if keeps_order else lowest)
+    doubt = "the input names no reference determinant, and its orbitals do not single one out"
+    if not determinants.is_mean_field(lowest):
+        return Reference(first, doubt) if keeps_order else Reference(lowest, doubt)
+    # The lowest determinant of a stretched bond may have almost no weight in the ground state.
+    if not np.array_equal(lowest, even):
+        for rival in (*listed[1:], even, first):
+            if determinants.fills_own_levels(rival):
+                return Reference(rival, None if np.array_equal(rival, lowest) else doubt)
+    return Reference(lowest)
 
 
-def _sort(levels: np.ndarray, filling: np.ndarray) -> np.ndarray:
-    """Sort by filling and then by level. Degenerate orbitals keep their order."""
-    rising = np.argsort(levels)
-    shells = np.empty(len(levels), dtype=int)
-    shells[rising] = np.cumsum(np.diff(levels[rising], prepend=-np.inf) > _DEGENERATE)
-    return np.lexsort([shells, -filling])
+def _with_symmetry(
+    determinants: Determinants, reference: Reference, symmetry: Symmetry, is_stated: bool
+) -> Reference:
+    """Settle the matter if the reference so far lacks the irrep that the input asks for."""
+    occupied, (irreps, wanted, name, may_be_default) = reference.occupations, symmetry
+    if not _respects(determinants.integrals, irreps):
+        doubt = f"{name} is ignored, since the integrals do not respect the orbitals' irreps"
+        return reference if may_be_default else Reference(occupied, doubt)
+    if may_be_default and (is_stated or determinants.is_stationary(occupied)):
+        return Reference(occupied, f"{name} is ignored, since the orbitals are for another irrep")
+    found = determinants.lowest_of_irrep(occupied, irreps, wanted)
+    if found is None:
+        return Reference(occupied, f"{name} is ignored, since the orbitals' irreps cannot give it")
+    doubt = f"{name} is obeyed, though another irrep lies lower and PySCF writes it for any state"
+    is_higher = determinants.energy(found) > determinants.energy(occupied) + SAME_ENERGY
+    return Reference(found, doubt if may_be_default and is_higher else None)
+
+
+def _respects(integrals: Integrals, irreps: np.ndarray) -> bool:
+    both = integrals.unrestricted()
+    broken = [h[own[:, None] != own] for h, own in zip(both.one_body, irreps, strict=True)]
+    for (indices, values), spins in zip(both.two_body, BLOCK_SPINS, strict=True):
+        products = np.bitwise_xor.reduce(irreps[np.repeat(spins, 2), indices], axis=1)
+        broken.append(values[products != 0])
+    return all((np.abs(values) < _ASYMMETRY).all() for values in broken)
+
+
+def warn(message: str) -> None:
+    """Warn from the line of the program that called this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("qiskit_rsd.", "functools")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)

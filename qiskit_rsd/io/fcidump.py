@@ -6,15 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.active_space import sorted_problem
 from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Entries, Integrals
 from qiskit_rsd.hamiltonians.problem import build_problem
-from qiskit_rsd.hamiltonians.reference import find_reference
+from qiskit_rsd.hamiltonians.reference import Clues, find_reference
 from qiskit_rsd.io.fcidump_header import Header, check_orbitals, parse_header
+from qiskit_rsd.io.fcidump_reference import read_clues
 from qiskit_rsd.io.fcidump_rows import Rows, parse_rows
 from qiskit_rsd.io.fcidump_spins import SpinLayout, resolve_spins
 from qiskit_rsd.io.fcidump_symmetry import check_general_one_body, distinct, resolve_copies
 from qiskit_rsd.io.text import Text, read_text
+
+_SAME_CONSTANT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class _Contents:
     header: Header
     integrals: Integrals
     constant: float
-    energies: np.ndarray | None
+    clues: Clues
 
 
 def read_fcidump(path: str | os.PathLike[str]) -> ElectronicStructureProblem:
@@ -56,35 +59,23 @@ def parse_fcidump(
     """Parse the text of an FCIDUMP. The options are those of ``read``."""
     contents = _parse_contents(text, integral_symmetry)
     integrals, particles = contents.integrals, contents.header.particles
-    reference = find_reference(integrals, particles, contents.energies)
-    if active_space is not None:
-        order = reference.order
-        # Natural and CASSCF orbitals have no energies, and their writer's order is the better one.
-        by_design = not (reference.has_energies or contents.header.grouped_by_irrep)
-        if orbital_order == "file" and reference.comes_first and by_design:
-            order = np.sort(order)
-        return _reduce(contents, order, active_space)
-    if orbital_order == "energy":
-        integrals = integrals.select(reference.order)
-    elif reference.is_mean_field and not reference.comes_first:
+    if active_space is not None or orbital_order == "energy":
+        return sorted_problem(
+            integrals,
+            contents.constant,
+            particles,
+            contents.clues,
+            active_space=active_space,
+            trusts_order=orbital_order == "file" and not contents.header.grouped_by_irrep,
+        )
+    reference = find_reference(integrals, particles, contents.clues)
+    if not reference.comes_first:
         text.warn(
             "does not list its occupied orbitals first, so Qiskit Nature's HartreeFock, UCC, "
             "tapering and transformers would start from the wrong state; "
             'pass orbital_order="energy" (--orbital-order energy) to sort them'
         )
-    return build_problem(integrals, contents.constant, particles)
-
-
-def _reduce(
-    contents: _Contents, order: np.ndarray, active_space: tuple[int, int]
-) -> ElectronicStructureProblem:
-    up, down = contents.header.particles
-    core = count_core_orbitals(active_space, (up, down), contents.integrals.orbitals)
-    active = order[:, core : core + int(active_space[1])]
-    integrals, energy = contents.integrals.freeze(order[:, :core], active)
-    problem = build_problem(integrals, contents.constant, (up - core, down - core))
-    problem.hamiltonian.constants["ActiveSpaceTransformer"] = energy  # Nature's name for it.
-    return problem
+    return build_problem(integrals, contents.constant, particles, reference)
 
 
 def _parse_contents(text: Text, symmetry: int | None) -> _Contents:
@@ -113,13 +104,26 @@ def _parse_contents(text: Text, symmetry: int | None) -> _Contents:
     one_body, constant = distinct(text, rows[ranks == 2]), distinct(text, rows[ranks == 0])
     charges = _charges(text, header, layout)
     two_body = resolve_copies(text, header, rows[ranks == 4], charges, symmetry)
-    if ranks.all():
-        text.warn(
-            "has no constant line (value 0 0 0 0), so the constant is taken as 0; "
-            "check that the file is not cut short"
-        )
     integrals = Integrals(_one_body(one_body, layout), _two_body(two_body, layout))
-    return _Contents(header, integrals, float(constant.values.sum()), _energies(energies, layout))
+    clues = read_clues(text, header, layout)._replace(energies=_energies(energies, layout))
+    return _Contents(header, integrals, _constant(text, header, constant, not ranks.all()), clues)
+
+
+def _constant(text: Text, header: Header, rows: Rows, is_listed: bool) -> float:
+    """Take the constant from its line, or from the header as Knowles and Handy did."""
+    listed = float(rows.values.sum())
+    if header.core is None:
+        if not is_listed:
+            text.warn(
+                "has no constant line (value 0 0 0 0), so the constant is taken as 0; "
+                "check that the file is not cut short"
+            )
+        return listed
+    if listed and header.core and not np.isclose(listed, header.core, rtol=0, atol=_SAME_CONSTANT):
+        raise text.error(
+            rows.lines[0], f"the constant differs from the header's CORE={header.core}; keep one"
+        )
+    return listed or header.core
 
 
 def _charges(text: Text, header: Header, layout: SpinLayout) -> np.ndarray | None:

@@ -22,6 +22,7 @@ _MEANINGFUL_KEY = re.compile(
 )
 _REPEATED = re.compile(r"(?:(\d{1,4})\*)?([-+]?\d{1,18})", re.ASCII)
 _MAX_VALUES = 100_000
+_REFERENCE_KEYS = ("ORBSYM", "ISYM", "OCC", "CLOSED", "OCCUP", "OCCDOWN")
 # Files with these flags look like any other, but their integrals have less symmetry.
 _UNSUPPORTED = {
     "COMPLEX": "complex",
@@ -52,7 +53,16 @@ class Header:
     general: bool
     general_one_body: bool
     momenta: list[Momentum]
-    grouped_by_irrep: bool
+    core: float | None
+    """The constant, if the header has it."""
+    lists: dict[str, list[int]]
+    """The values of those keys that say something about the reference."""
+
+    @property
+    def grouped_by_irrep(self) -> bool:
+        """Whether there are several irreps, and the orbitals of each stand together."""
+        irreps = [irrep for irrep, _ in groupby(self.lists.get("ORBSYM", []))]
+        return 1 < len(irreps) == len(set(irreps))
 
     @property
     def moduli(self) -> np.ndarray:
@@ -96,7 +106,6 @@ def parse_header(text: Text, lines: Iterator[tuple[int, str]]) -> Header:
             f"NELEC={electrons} electrons cannot have MS2={spin}, "
             "which is the number of spin-up electrons less the number of spin-down ones",
         )
-    irreps = [irrep for irrep, _ in groupby(_integers(entries, "ORBSYM") or [])]
     return Header(
         line=start,
         norb=norb,
@@ -105,8 +114,17 @@ def parse_header(text: Text, lines: Iterator[tuple[int, str]]) -> Header:
         general=_flag(text, entries, "IGENERAL"),
         general_one_body=_flag(text, entries, "ITGENERAL"),
         momenta=_momenta(text, entries),
-        grouped_by_irrep=1 < len(irreps) == len(set(irreps)),
+        core=_core(text, entries),
+        lists={key: values for key in _REFERENCE_KEYS if (values := _integers(entries, key))},
     )
+
+
+def _core(text: Text, entries: _Entries) -> float | None:
+    """Molpro's ``CORE`` counts frozen orbitals instead, in whole numbers."""
+    for key in ("CORE", "ECORE"):
+        if key in entries and (key == "ECORE" or _integers(entries, key) is None):
+            return text.real(*_scalar(text, entries, key), key)
+    return None
 
 
 def _momenta(text: Text, entries: _Entries) -> list[Momentum]:

@@ -12,6 +12,9 @@ from qiskit_rsd.io.text import Text, quote
 from qiskit_rsd.runtime import limits
 
 _SEPARATOR = re.compile(r"[\s,]+")
+_BRACKETED = re.compile(r"^\(([^()]*)\)")
+_NO_IMAGINARY_PART = 1e-12
+_COMPLEX = "complex integrals are not supported; give the Hamiltonian as a fermionic operator"
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,17 @@ def parse_rows(text: Text, header: Header, lines: Iterator[tuple[int, str]]) -> 
     """Read the rest of the file."""
     numbers, values, indices = array("q"), array("d"), array("q")
     known: dict[str, int] = {}
+    has_imaginary_column = False
     for number, line in lines:
         fields = line.split()
-        if len(fields) != 5 or fields[0].endswith(","):
-            fields = _SEPARATOR.split(line.strip(","))
-        if len(fields) != 5 or line[0] == "(":
-            raise text.error(number, _describe_bad_row(line, len(fields)))
+        if len(fields) != 5 or fields[0].endswith(",") or line[0] == "(":
+            fields = _SEPARATOR.split(_BRACKETED.sub(r"\1 ", line).strip(", "))
+        if not numbers:
+            has_imaginary_column = len(fields) == 6
+        if has_imaginary_column and len(fields) == 6:
+            _check_real(text, number, fields.pop(1))
+        elif len(fields) != 5 or has_imaginary_column:
+            raise text.error(number, _describe_bad_row(line, len(fields) - has_imaginary_column))
         if len(numbers) == limits.MAX_TERMS:
             raise text.error(
                 number, f"the file is past the limit of {limits.MAX_TERMS:,} integrals"
@@ -66,9 +74,14 @@ def parse_rows(text: Text, header: Header, lines: Iterator[tuple[int, str]]) -> 
     return rows
 
 
+def _check_real(text: Text, line: int, imaginary: str) -> None:
+    if abs(text.real(line, imaginary, "the imaginary part")) > _NO_IMAGINARY_PART:
+        raise text.error(line, f"{_COMPLEX} (the imaginary part is {imaginary})")
+
+
 def _describe_bad_row(line: str, fields: int) -> str:
-    if line.startswith("("):
-        return "complex integrals are not supported; give the Hamiltonian as a fermionic operator"
+    if line.startswith("(") and fields > 5:
+        return _COMPLEX
     if line.startswith(("&", "$")):
         return "found a second header; give one FCIDUMP at a time"
     cause = "the line is cut short: " if fields < 5 and not line[0].isalpha() else ""

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.dense_integrals import dense_integrals, stored_sparse
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians.dense_integrals import real_integrals
 from qiskit_rsd.hamiltonians.integrals import BLOCK_SPINS, Entries, Integrals
+from qiskit_rsd.io.fcidump_reference import format_reference
 
 # Copies of an integral that were computed apart differ by less than this fraction of the largest.
 _ROUNDING = 1e-8
@@ -14,12 +16,12 @@ _LINES_AT_ONCE = 2**16
 _END_OF_BLOCK = "0.0 0 0 0 0\n"
 
 
-def format_fcidump(problem: ElectronicStructureProblem) -> str:
+def format_fcidump(problem: ElectronicStructureProblem | Hamiltonian) -> str:
     """Give the text that ``read_fcidump`` turns back into the problem's integrals.
 
     Real orbitals get one line for the eight copies of an integral. Other orbitals get a line for
-    every copy. An unrestricted problem is written in Molpro's blocks. All
-    the Hamiltonian's constants are added into one.
+    every copy. An unrestricted problem is written in Molpro's blocks. All the Hamiltonian's
+    constants are added into one, and the header states the reference.
 
     Raises:
         ValueError: If ``num_particles`` is not set, or the integrals are not real and Hermitian.
@@ -31,15 +33,21 @@ def format_fcidump(problem: ElectronicStructureProblem) -> str:
     >>> print(format_fcidump(problem), end="")
     &FCI NORB=1,NELEC=2,MS2=0,
      ORBSYM=1,
-     ISYM=1,
+     ISYM=1,OCC=1,CLOSED=1,
     &END
     4.0 1 1 1 1
     -1.0 1 1 0 0
     0.0 0 0 0 0
     """
-    if problem.num_particles is None:
+    hamiltonian = as_hamiltonian(problem)
+    if hamiltonian.energy is None or hamiltonian.electrons is None:
         raise ValueError("an FCIDUMP states the numbers of electrons; set problem.num_particles")
-    integrals, constant = _contents(problem)
+    real = real_integrals(hamiltonian.energy)
+    if real is None or not _is_finite(real[0], constant := hamiltonian.constant + real[1]):
+        raise ValueError(
+            "an FCIDUMP holds only real, finite integrals; save the fermionic operator instead"
+        )
+    integrals = real[0]
     if not all(_has_symmetry(block, (1, 0, 3, 2)) for block in integrals.two_body) or not all(
         np.allclose(h, h.T, rtol=_ROUNDING, atol=_ROUNDING) for h in integrals.one_body
     ):
@@ -47,7 +55,7 @@ def format_fcidump(problem: ElectronicStructureProblem) -> str:
     eightfold = all(_has_symmetry(block, (1, 0, 2, 3)) for block in integrals.two_body)
 
     separator = "" if integrals.restricted else _END_OF_BLOCK
-    parts = [_header(integrals, problem.num_particles, eightfold)]
+    parts = [_header(integrals, np.asarray(hamiltonian.reference)[hamiltonian.spins], eightfold)]
     for block, (left, right) in zip(integrals.two_body, BLOCK_SPINS, strict=False):
         if left != right:  # The file has spin up on the left.
             block = Entries(block.indices[:, (2, 3, 0, 1)], block.values)
@@ -61,22 +69,13 @@ def format_fcidump(problem: ElectronicStructureProblem) -> str:
     return "".join([*parts, f"{constant!r} 0 0 0 0\n"])
 
 
-def _contents(problem: ElectronicStructureProblem) -> tuple[Integrals, float]:
-    constant = sum(problem.hamiltonian.constants.values())
-    if sparse := stored_sparse(problem.hamiltonian):
-        return sparse, float(_real(constant))
-    dense = dense_integrals(problem.hamiltonian)
-    two_body = [Entries(np.argwhere(g).astype(np.int16), _real(g[g != 0])) for g in dense.two_body]
-    integrals = Integrals([_real(h) for h in dense.one_body], two_body)
-    return integrals, float(_real(constant + dense.offset))
-
-
-def _real(values: np.ndarray | complex) -> np.ndarray:
-    if np.any(np.imag(values)) or not np.isfinite(values).all():
-        raise ValueError(
-            "an FCIDUMP holds only real, finite integrals; save the fermionic operator instead"
-        )
-    return np.asarray(np.real(values), dtype=float)
+def _is_finite(integrals: Integrals, constant: float) -> bool:
+    arrays = [
+        np.array(constant),
+        *integrals.one_body,
+        *(block.values for block in integrals.two_body),
+    ]
+    return all(np.isfinite(values).all() for values in arrays)
 
 
 def _has_symmetry(block: Entries, permutation: tuple[int, ...]) -> bool:
@@ -98,13 +97,13 @@ def _triangle(block: Entries, equal_spins: bool) -> Entries:
     return block.where((p >= q) & (r >= s) & ordered_pairs)
 
 
-def _header(integrals: Integrals, particles: tuple[int, int], eightfold: bool) -> str:
-    up, down = particles
+def _header(integrals: Integrals, occupied: np.ndarray, eightfold: bool) -> str:
+    up, down = occupied.sum(axis=1)
     # IGENERAL would also promise (bb|aa), for which an unrestricted file has no block.
     flags = ("" if eightfold else "IGENERAL=1,") if integrals.restricted else "IUHF=1,"
     return (
         f"&FCI NORB={integrals.orbitals},NELEC={up + down},MS2={up - down},{flags}\n"
-        f" ORBSYM={'1,' * integrals.orbitals}\n ISYM=1,\n&END\n"
+        f" ORBSYM={'1,' * integrals.orbitals}\n ISYM=1,{format_reference(occupied)}\n&END\n"
     )
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.active_space import sorted_problem
 from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
 from qiskit_rsd.hamiltonians.libraries.openfermion import TO_CHEMISTS
 from qiskit_rsd.hamiltonians.problem import build_problem
-from qiskit_rsd.hamiltonians.reference import find_reference
+from qiskit_rsd.hamiltonians.reference import Clues
 from qiskit_rsd.io.hdf5 import ContentError, find_dataset, open_hdf5, read_blocks
 from qiskit_rsd.runtime import limits
 
@@ -35,18 +35,14 @@ def read_molecular_data(
         integrals = Integrals([_one_body(one_body)], [_two_body(two_body)])
     if active_space is None and orbital_order == "file":
         return build_problem(integrals, constant, particles)
-
-    reference = find_reference(integrals, particles, None)
-    order = reference.order
-    if active_space is None:
-        return build_problem(integrals.select(order), constant, particles)
-    if orbital_order == "file" and reference.comes_first and not reference.has_energies:
-        order = np.sort(order)  # Natural orbitals have no energies, and are best left in order.
-    core = count_core_orbitals(active_space, particles, integrals.orbitals)
-    active, energy = integrals.freeze(order[:, :core], order[:, core : core + int(active_space[1])])
-    problem = build_problem(active, constant, (particles[0] - core, particles[1] - core))
-    problem.hamiltonian.constants["ActiveSpaceTransformer"] = energy  # Nature's name for it.
-    return problem
+    return sorted_problem(
+        integrals,
+        constant,
+        particles,
+        Clues(),
+        active_space=active_space,
+        trusts_order=orbital_order == "file",
+    )
 
 
 def _required(file: Any, name: str) -> Any:

@@ -9,9 +9,9 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
+from qiskit_rsd.hamiltonians.hartree_fock import solve_molecule
 from qiskit_rsd.io.fcidump import parse_fcidump
 from qiskit_rsd.io.fcidump_header import HEADER_START
-from qiskit_rsd.io.hartree_fock import solve_molecule
 from qiskit_rsd.io.hdf5 import is_hdf5
 from qiskit_rsd.io.model_names import MODEL_EXAMPLES, build_model, names_a_model
 from qiskit_rsd.io.molecular_data import read_molecular_data
@@ -98,8 +98,10 @@ def read(
     kind = _detect_format(text)
     if kind == "xyz":
         _refuse_options(text.name, "an XYZ file", integral_symmetry=integral_symmetry)
+        geometry = parse_xyz(text, unit=unit, charge=charge, spin=spin)
         return solve_molecule(
-            parse_xyz(text, unit=unit, charge=charge, spin=spin),
+            geometry.numbers,
+            geometry.positions,
             basis="sto-3g" if basis is None else basis,
             charge=0 if charge is None else charge,
             spin=spin,

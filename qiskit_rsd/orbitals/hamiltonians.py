@@ -7,7 +7,7 @@ from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.operators import PolynomialTensor
 
 from qiskit_rsd.hamiltonians.dense_integrals import dense_integrals
-from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy, consists_of_integrals
 from qiskit_rsd.orbitals.packed import PackedIntegrals, pairs_of
 from qiskit_rsd.runtime import limits
 
@@ -20,13 +20,16 @@ _SAME_FOR_BOTH_SPINS = 1e-10
 _WAY_OUT = "give the problem to RSDMapper as it is"
 
 
-def check_hamiltonian(hamiltonian: object) -> ElectronicEnergy:
-    """Refuse what is not made of integrals or is too large, before any memory is spent."""
-    plain = (ElectronicEnergy.second_q_op, SparseElectronicEnergy.second_q_op)
-    if not isinstance(hamiltonian, ElectronicEnergy) or type(hamiltonian).second_q_op not in plain:
+def check_hamiltonian(hamiltonian: ElectronicEnergy | None, given: str) -> ElectronicEnergy:
+    """Refuse what is not made of integrals or is too large, before any memory is spent.
+
+    ``given`` names the type that the user passed.
+    """
+    if hamiltonian is None or not consists_of_integrals(hamiltonian):
+        kind = given if hamiltonian is None else type(hamiltonian).__name__
         raise TypeError(
             "only an ElectronicEnergy that consists of its integrals has orbitals to rotate, "
-            f"not a {type(hamiltonian).__name__}; {_WAY_OUT}"
+            f"not a {kind}; {_WAY_OUT}"
         )
     orbitals = hamiltonian.register_length
     if not orbitals:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.operators import ElectronicIntegrals, PolynomialTensor
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
+from qiskit_nature.second_q.problems import ElectronicBasis, ElectronicStructureProblem
 from qiskit_nature.second_q.properties import (
     AngularMomentum,
     ElectronicDensity,
@@ -18,6 +18,9 @@ from qiskit_nature.second_q.properties import (
 )
 
 from qiskit_rsd.hamiltonians.dense_integrals import by_factor
+from qiskit_rsd.hamiltonians.problem import MolecularProblem
+from qiskit_rsd.hamiltonians.problem import ParticleNumber as PrintableParticleNumber
+from qiskit_rsd.hamiltonians.reference import Reference
 from qiskit_rsd.orbitals.packed import multiply
 
 
@@ -43,23 +46,35 @@ def rotate_problem(
     problem: ElectronicStructureProblem,
     hamiltonian: ElectronicEnergy,
     rotation: np.ndarray,
+    reference: Reference | None,
     *,
     keeps_reference: bool,
     keeps_levels: bool,
     holds_constant: bool,
 ) -> ElectronicStructureProblem:
-    """Build the problem around a rotated Hamiltonian, without what is no longer true."""
-    rotated = ElectronicStructureProblem(hamiltonian)
+    """Build the problem around a rotated Hamiltonian, without what is no longer true.
+
+    Args:
+        problem: The problem in the old orbitals.
+        hamiltonian: Its Hamiltonian in the new ones.
+        rotation: ``[spin, old orbital, new orbital]``.
+        reference: The reference in the new orbitals.
+        keeps_reference: Whether that is the same state as before.
+        keeps_levels: Whether each orbital stayed in its shell.
+        holds_constant: Whether a constant lies among the integrals.
+    """
+    rotated = MolecularProblem(hamiltonian, problem.num_particles, reference)
     rotated.molecule = deepcopy(problem.molecule)
-    rotated.num_particles = problem.num_particles
     basis: Any = RotatedBasis.WITH_CONSTANT if holds_constant else problem.basis
     if not (keeps_reference and keeps_levels):
         basis = RotatedBasis.ROTATED
     rotated.basis = basis
-    if keeps_reference:
+    if keeps_reference and reference is not None:
         rotated.reference_energy = problem.reference_energy
-        rotated.orbital_occupations = deepcopy(problem.orbital_occupations)
-        rotated.orbital_occupations_b = deepcopy(problem.orbital_occupations_b)
+        if basis != ElectronicBasis.MO:  # Nature has default occupations only in that basis.
+            rotated.orbital_occupations, rotated.orbital_occupations_b = (
+                reference.occupations.copy()
+            )
     if keeps_reference and keeps_levels:
         rotated.orbital_energies = _levels(problem.orbital_energies, rotation[0])
         rotated.orbital_energies_b = _levels(problem.orbital_energies_b, rotation[1])
@@ -82,7 +97,7 @@ def _levels(energies: np.ndarray | None, rotation: np.ndarray) -> np.ndarray | N
 def _rotate_property(old: Any, rotation: np.ndarray) -> Any:
     # A subclass may hold more that depends on the orbitals.
     kind = type(old)
-    if kind in (ParticleNumber, Magnetization):
+    if kind in (ParticleNumber, PrintableParticleNumber, Magnetization):
         return deepcopy(old)
     if kind is AngularMomentum:
         up, down = rotation

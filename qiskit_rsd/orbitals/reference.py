@@ -1,11 +1,14 @@
 """The mean field of the Hartree-Fock state, and the order of rotated orbitals."""
 
 import numpy as np
+from scipy.linalg import qr
 
 from qiskit_rsd.orbitals.groups import members
 from qiskit_rsd.orbitals.packed import PackedIntegrals, rotate_matrix
 
 _OCCUPATION_DIGITS = 6
+# A smaller share of the best overlap may be noise, which says nothing about the sector.
+_REAL_OVERLAP = 1e-2
 
 
 def equally_occupied(occupations: np.ndarray, species: int) -> np.ndarray:
@@ -52,3 +55,23 @@ def closest_first(rotation: np.ndarray, occupations: np.ndarray) -> np.ndarray:
                 rest = rest - pivot * (pivot * rest).sum(axis=0) / ((pivot**2).sum() or 1.0)
         ordered[species] = matrix[:, [*chosen, *np.delete(np.arange(len(matrix)), chosen)]]
     return ordered
+
+
+def overlapping_determinant(rotation: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+    """Give a determinant of the new orbitals in the reference's sector; the first ones if they do.
+
+    Both ``occupied`` and the result are ``[spin, orbital]``.
+    """
+    found = np.zeros(occupied.shape)
+    for spin, matrix in enumerate(rotation):
+        if count := len(rows := matrix[occupied[spin]]):
+            closest = qr(rows, mode="r", pivoting=True)[1][:count]
+            first, best = abs(np.linalg.det(rows[:, :count])), abs(np.linalg.det(rows[:, closest]))
+            found[spin, np.arange(count) if first > _REAL_OVERLAP * best else closest] = 1
+    return found
+
+
+def determinant_energy(integrals: PackedIntegrals, occupations: np.ndarray) -> float:
+    """Give the energy of ``occupations[spin, orbital]``, without any constant."""
+    doubled = integrals.fock(occupations) + integrals.one_body
+    return float(np.einsum("spp,sp->", doubled, occupations) / 2)

@@ -1,9 +1,10 @@
 """The transformer for Qiskit Nature."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qiskit_nature.second_q.hamiltonians import ElectronicEnergy, Hamiltonian
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.problems import (
     BaseProblem,
     ElectronicBasis,
@@ -11,12 +12,13 @@ from qiskit_nature.second_q.problems import (
 )
 from qiskit_nature.second_q.transformers import BaseTransformer
 
-from qiskit_rsd.hamiltonians.libraries import as_nature
-from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
-from qiskit_rsd.hamiltonians.occupations import find_occupations, problem_occupations
+from qiskit_rsd.hamiltonians import as_hamiltonian
+from qiskit_rsd.hamiltonians.problem import InterleavedProblem, MolecularProblem, ParticleNumber
+from qiskit_rsd.hamiltonians.reference import Reference
 from qiskit_rsd.orbitals.hamiltonians import build_hamiltonian, check_hamiltonian, pack_hamiltonian
 from qiskit_rsd.orbitals.packed import PackedIntegrals
 from qiskit_rsd.orbitals.problems import rotate_problem
+from qiskit_rsd.orbitals.reference import determinant_energy, overlapping_determinant
 from qiskit_rsd.orbitals.search import Choice, OrbitalSearch
 from qiskit_rsd.runtime.checks import check_flag, check_positive
 from qiskit_rsd.runtime.runner import Runner
@@ -76,7 +78,7 @@ class OrbitalTransformer(BaseTransformer):
         self.num_dropped: int | None = None
         self.error_bound: float | None = None
 
-    def transform(self, problem: BaseProblem | Any) -> Any:
+    def transform(self, problem: ElectronicStructureProblem | Any) -> Any:
         """Give a new Nature problem in better orbitals, with its properties rotated too.
 
         Args:
@@ -88,13 +90,14 @@ class OrbitalTransformer(BaseTransformer):
             ValueError: If its orbitals are atomic, complex or too many, or if the reference is to
                 be kept and ``num_particles`` is not set.
         """
-        given, problem = type(problem).__name__, as_nature(problem)
+        hamiltonian, given = as_hamiltonian(problem), type(problem).__name__
         if isinstance(problem, InterleavedProblem):
-            return InterleavedProblem(self.transform(problem.in_nature_order))
-        if not isinstance(problem, ElectronicStructureProblem):
+            problem = problem.in_nature_order
+        is_natures = isinstance(problem, ElectronicStructureProblem)
+        if hamiltonian.electrons is None and not is_natures:
             way_out = (
                 "for integrals alone, use transform_hamiltonian"
-                if isinstance(problem, ElectronicEnergy)
+                if hamiltonian.energy is not None
                 else "an operator has no orbitals, so build an ElectronicEnergy from its "
                 "integrals and use transform_hamiltonian"
             )
@@ -102,28 +105,40 @@ class OrbitalTransformer(BaseTransformer):
                 "OrbitalTransformer needs an ElectronicStructureProblem or another library's "
                 f"molecule, not a {given}; {way_out}"
             )
-        check_hamiltonian(problem.hamiltonian)
-        if problem.basis == ElectronicBasis.AO:
+        energy = check_hamiltonian(hamiltonian.energy, given)
+        if is_natures and problem.basis == ElectronicBasis.AO:
             raise ValueError(
                 "atomic orbitals are not orthonormal; convert the problem to ElectronicBasis.MO "
                 "with Nature's BasisTransformer first"
             )
-        self._check_particles(problem.num_particles, "set problem.num_particles")
-        integrals, offset = pack_hamiltonian(problem.hamiltonian)
-        choice = self._search(integrals, problem_occupations(problem))
+        self._check_particles(hamiltonian.electrons, "set problem.num_particles")
+        integrals, offset = pack_hamiltonian(energy)
+        occupations = hamiltonian.occupations
+        choice = self._search(integrals, occupations)
+        rotation = choice.rotation[[0, -1]]
+        if not is_natures and occupations is not None:
+            problem = MolecularProblem(energy, hamiltonian.electrons, None)
+            problem.properties.particle_number = ParticleNumber(integrals.orbitals)
+            # The source's own energy may hold a solvent's, an entropy or a functional's.
+            constant = hamiltonian.constant + offset.real
+            problem.reference_energy = determinant_energy(integrals, occupations) + constant
+        if hamiltonian.reference is not None and not self._keep_reference:
+            occupied = hamiltonian.reference[hamiltonian.spins]
+            occupations = overlapping_determinant(rotation, occupied)
         rotated = rotate_problem(
             problem,
-            build_hamiltonian(choice.truncation.integrals, offset, problem.hamiltonian),
-            choice.rotation[[0, -1]],
+            build_hamiltonian(choice.truncation.integrals, offset, energy),
+            rotation,
+            None if occupations is None else Reference(occupations),
             keeps_reference=self._keep_reference,
             keeps_levels=choice.keeps_levels,
             holds_constant=bool(offset),
         )
         self._record(choice)
-        return rotated
+        return InterleavedProblem(rotated) if hamiltonian.interleaved else rotated
 
     def transform_hamiltonian(
-        self, hamiltonian: Hamiltonian | Any, *, num_particles: tuple[int, int] | None = None
+        self, hamiltonian: ElectronicEnergy | Any, *, num_particles: tuple[int, int] | None = None
     ) -> ElectronicEnergy:
         """Give a new Hamiltonian in better orbitals, from a search of its own.
 
@@ -131,19 +146,13 @@ class OrbitalTransformer(BaseTransformer):
             hamiltonian: An ``ElectronicEnergy`` or ffsim's like, over orthonormal orbitals.
             num_particles: The electrons of spin up and spin down, which ``keep_reference`` needs.
         """
-        converted = as_nature(hamiltonian)
-        if isinstance(converted, BaseProblem):
-            raise TypeError(
-                f"a {type(hamiltonian).__name__} is a whole problem, not an ElectronicEnergy; "
-                "use transform"
-            )
-        energy = check_hamiltonian(
-            converted if isinstance(converted, ElectronicEnergy) else hamiltonian
-        )
+        converted, given = as_hamiltonian(hamiltonian), type(hamiltonian).__name__
+        if converted.electrons is not None or isinstance(hamiltonian, BaseProblem):
+            raise TypeError(f"a {given} is a whole problem, not an ElectronicEnergy; use transform")
+        energy = check_hamiltonian(converted.energy, given)
         self._check_particles(num_particles, "pass num_particles=(up, down)")
         integrals, offset = pack_hamiltonian(energy)
-        occupations = None if num_particles is None else find_occupations(energy, num_particles)
-        choice = self._search(integrals, occupations)
+        choice = self._search(integrals, replace(converted, electrons=num_particles).occupations)
         rotated = build_hamiltonian(choice.truncation.integrals, offset, energy)
         self._record(choice)
         return rotated

@@ -25,9 +25,8 @@ from qiskit_nature.second_q.mappers import (
 )
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
-from qiskit_rsd import RSDMapper, models
-from qiskit_rsd.hamiltonians.libraries import as_nature
-from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
+from qiskit_rsd import OrbitalTransformer, RSDMapper, models
+from qiskit_rsd.hamiltonians.problem import InterleavedProblem
 from qiskit_rsd.io import read
 from tests.fermion.test_conservation import assert_conserves, counter
 from tests.fermion.test_nature import system
@@ -195,7 +194,7 @@ def test_a_mean_field_of_pyscf_and_a_changed_number_of_electrons():
     field = scf.UHF(gto.M(atom="H 0 0 0; H 0 0 0.9; H 0 0 1.9", spin=1, verbose=0)).run()
     mapper = RSDMapper(field, taper=True, effort=0.02)
     assert energy(mapper.fock_state([1, 1, 0, 1, 0, 0]), mapper) == pytest.approx(field.e_tot)
-    problem = as_nature(field)
+    problem = OrbitalTransformer().transform(field)
     problem.num_particles = (1, 1)
     assert RSDMapper(problem, taper=True, effort=0.02).fock_state([1, 0, 0] * 2).num_qubits == 4
 

@@ -14,7 +14,7 @@ from qiskit_nature.second_q.operators.symmetric_two_body import (
     S8Integrals,
 )
 
-from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.io import read
 from tests.io.fcidumps import fcidump, in_spin_orbitals
 
@@ -41,7 +41,7 @@ def test_terms_are_natures_for_each_storage(kind, blocks):
     given = [h[0], g[0], h[1], g[1], g[2]][: {1: 2, 2: 4, 3: 5}[blocks]]
     energy = ElectronicEnergy.from_raw_integrals(*given, auto_index_order=False)
     energy.electronic_integrals.alpha += PolynomialTensor({"": 1.5})
-    terms = problem_terms(energy)
+    terms = as_hamiltonian(energy).terms
     assert as_operator(terms) == energy.second_q_op()
     assert terms.num_modes == 6
 
@@ -58,11 +58,11 @@ def unrestricted(save):
 
 def test_the_operator_is_natures_before_and_after_the_arrays_are_built(sample, save, unrestricted):
     for energy in (read(save(sample("LiH-sto3g"))).hamiltonian, unrestricted.hamiltonian):
-        operator, terms = energy.second_q_op(), problem_terms(energy)
+        operator, terms = energy.second_q_op(), as_hamiltonian(energy).terms
         natures = ElectronicEnergy(energy.electronic_integrals)
         assert operator == natures.second_q_op() == energy.second_q_op() == as_operator(terms)
         assert operator.num_spin_orbitals == 2 * energy.register_length
-        np.testing.assert_array_equal(terms.factors, problem_terms(natures).factors)
+        np.testing.assert_array_equal(terms.factors, as_hamiltonian(natures).terms.factors)
 
 
 def test_edits_of_the_arrays_count_and_spare_a_copy(unrestricted):
@@ -91,7 +91,7 @@ def test_memory_follows_the_integrals_at_the_limit_of_orbitals(save, options):
 
     def load():
         problem = read(path, **options)
-        return problem.second_q_ops()[0], problem_terms(problem)
+        return problem.second_q_ops()[0], as_hamiltonian(problem).terms
 
     (operator, terms), peak = peak_bytes(load)
     assert peak < 30e6  # One dense spatial tensor has 2 GB.
@@ -105,6 +105,6 @@ def test_natures_own_arrays_are_not_spread_over_spin_orbitals():
     g = np.zeros((30,) * 4)
     g[sites, sites, sites, sites] = 4
     energy = ElectronicEnergy.from_raw_integrals(np.eye(30), g, auto_index_order=False)
-    terms, peak = peak_bytes(lambda: problem_terms(energy))
+    terms, peak = peak_bytes(lambda: as_hamiltonian(energy).terms)
     assert len(terms.coefficients) == 6 * 30
     assert peak < g.nbytes

@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd import models
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from tests.libraries.checks import assert_maps_like, quick_mapper
 from tests.oracles import assert_same_operator, evolved
 
@@ -90,7 +90,7 @@ def test_molecular_data_becomes_a_problem():
     field = gto.M(atom="O 0 0 0; H 0 0 1", basis="sto-3g", spin=1, verbose=0).ROHF().run()
     data = ffsim.MolecularData.from_scf(field, active_space=range(3, 6))
     assert_maps_like(data, their_image(data.hamiltonian))
-    assert as_nature(data).num_particles == (2, 1)
+    assert as_hamiltonian(data).electrons == (2, 1)
 
 
 def test_integrals_of_different_sizes_are_refused():

@@ -7,8 +7,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd import optimize, pauli_weight, weighted_pauli_weight
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd import OrbitalTransformer, optimize, pauli_weight, weighted_pauli_weight
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.io import read
 from qiskit_rsd.plots import plot_weights
 from tests.libraries.checks import assert_maps_like, quick_mapper
@@ -56,7 +56,7 @@ def test_a_molecule_keeps_its_order_constant_and_electrons():
     hamiltonian = molecule.get_molecular_hamiltonian()
     mapper = assert_maps_like(molecule, to_qiskit(of.jordan_wigner(hamiltonian), 8))
 
-    problem = as_nature(molecule)
+    problem = OrbitalTransformer(tolerance=0).transform(molecule)
     assert not isinstance(problem, ElectronicStructureProblem)
     assert problem.num_particles == problem.in_nature_order.num_particles == (1, 1)
     state = Statevector(mapper.fock_state(problem.occupations))
@@ -66,7 +66,7 @@ def test_a_molecule_keeps_its_order_constant_and_electrons():
     assert mapper.map(problem.hamiltonian.second_q_op()).equiv(images["energy"])
 
     molecule.n_electrons, molecule.multiplicity = 3, 2
-    assert as_nature(molecule).occupations == [1, 1, 1, 0, 0, 0, 0, 0]
+    assert as_hamiltonian(molecule).reference.tolist() == [1, 1, 1, 0, 0, 0, 0, 0]
 
 
 def test_a_large_molecule_needs_no_tensor_over_spin_orbitals():
@@ -75,11 +75,11 @@ def test_a_large_molecule_needs_no_tensor_over_spin_orbitals():
     molecule.one_body_integrals, molecule.two_body_integrals = np.eye(size), np.zeros((size,) * 4)
     np.einsum("pqqp->pq", molecule.two_body_integrals)[:] = 1
     tracemalloc.start()
-    problem = as_nature(molecule)
+    hamiltonian = as_hamiltonian(molecule)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < molecule.two_body_integrals.nbytes
-    assert problem.hamiltonian.register_length == 2 * size
+    assert hamiltonian.num_modes == 2 * size
 
 
 def test_qubit_operators_keep_their_qubits_and_their_order():

@@ -3,7 +3,7 @@ import pytest
 from qiskit.quantum_info import Statevector
 from qiskit_nature.second_q.circuit.library import HartreeFock
 
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.runtime import limits
 from tests.libraries.checks import quick_mapper
 
@@ -19,14 +19,14 @@ def molecule(atoms=CHAIN, basis="sto-3g", **options):
 
 def sector_spectrum(source):
     """Give our energies for the problem's electrons, and that of its Hartree-Fock state."""
-    problem, mapper = as_nature(source), quick_mapper(source)
-    size, image = problem.num_spatial_orbitals, mapper.map(source)
+    hamiltonian, mapper = as_hamiltonian(source), quick_mapper(source)
+    size, image = hamiltonian.num_modes // 2, mapper.map(source)
     matrix = image.paulis.evolve(mapper.clifford, frame="h")
     matrix = type(image)(matrix, image.coeffs).to_matrix()
     down, up = np.divmod(np.arange(4**size), 2**size)
     counts = np.transpose([np.bitwise_count(up), np.bitwise_count(down)])
-    sector = (counts == problem.num_particles).all(axis=1)
-    reference = Statevector(HartreeFock(size, problem.num_particles, mapper))
+    sector = (counts == hamiltonian.electrons).all(axis=1)
+    reference = Statevector(HartreeFock(size, hamiltonian.electrons, mapper))
     return np.linalg.eigvalsh(matrix[np.ix_(sector, sector)]), reference.expectation_value(image)
 
 
@@ -48,7 +48,7 @@ def solve(space, roots):
 def test_a_mean_field_gives_its_energy_and_the_full_ci_spectrum(method, options, particles):
     field = method(molecule(**options)).run()
     spectrum, reference = sector_spectrum(field)
-    assert as_nature(field).num_particles == particles
+    assert as_hamiltonian(field).electrons == particles
     assert reference == pytest.approx(field.e_tot)
     assert np.allclose(spectrum, fci.FCI(field).kernel(nroots=len(spectrum))[0])
 
@@ -118,9 +118,8 @@ def test_an_excited_determinant_is_recorded_and_draws_a_warning():
     field = scf.ROHF(molecule(spin=1)).run()
     field.mo_occ = np.array([2.0, 0, 1])
     with pytest.warns(UserWarning, match="not its first"):
-        problem = as_nature(field)
-    assert problem.orbital_occupations.tolist() == [1, 0, 1]
-    assert problem.orbital_occupations_b.tolist() == [1, 0, 0]
+        hamiltonian = as_hamiltonian(field)
+    assert hamiltonian.reference.tolist() == [1, 0, 1, 1, 0, 0]
 
 
 def test_errors_name_the_cause(monkeypatch):

@@ -17,7 +17,7 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import ElectronicIntegrals
 
 from qiskit_rsd import generate_fermionic_pass_manager, models, optimize, pauli_weight
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
 from tests.libraries.checks import assert_maps_like, quick_mapper
 
@@ -34,7 +34,7 @@ def test_natures_fcidump_and_integrals_map_as_in_nature(tmp_path, rows):
     image = JordanWignerMapper().map(ElectronicEnergy(integrals).second_q_op())
     assert_maps_like(dump, image)
     assert_maps_like(integrals, image)
-    assert (as_nature(dump).num_particles, as_nature(dump).nuclear_repulsion_energy) == (
+    assert (as_hamiltonian(dump).electrons, as_hamiltonian(dump).constant) == (
         (2, 1),
         0.7,
     )

@@ -13,7 +13,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.mappers import BravyiKitaevMapper
 
 from qiskit_rsd import RSDMapper, generate_fermionic_pass_manager, models
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from tests.libraries.checks import assert_maps_like, quick_mapper
 
 pytest.importorskip("qiskit_fermions")
@@ -144,7 +144,7 @@ def test_fcidump_maps_as_in_the_library(tmp_path, unrestricted):
     dump = FCIDump.from_file(str(path))
     assert dump.is_unrestricted == unrestricted
     assert_maps_like(dump, their_image(FermionOperator.from_fcidump(dump), 4))
-    assert as_nature(dump).num_particles == (2, 1)
+    assert as_hamiltonian(dump).electrons == (2, 1)
 
 
 def test_the_order_of_the_terms_does_not_change_the_result():

@@ -1,5 +1,7 @@
 """Molecules of other libraries, whose constant lies among the integrals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyscf import fci, gto, mcscf, scf
@@ -7,8 +9,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from qiskit_rsd import OrbitalTransformer, RSDMapper, models
-from qiskit_rsd.hamiltonians.libraries import as_nature
-from qiskit_rsd.hamiltonians.libraries.molecules import InterleavedProblem
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from tests.orbitals.molecules import atoms
 
 
@@ -38,7 +39,9 @@ def test_an_active_space_keeps_its_core_energy(field):
 
 
 def test_interleaved_spins_stay_interleaved(field):
-    rotated = OrbitalTransformer("weighted").transform(InterleavedProblem(as_nature(field)))
+    rotated = OrbitalTransformer("weighted").transform(
+        replace(as_hamiltonian(field), interleaved=True)
+    )
     mapper, lowest = tapered(rotated)
     state = Statevector(mapper.fock_state([1, 1, 1, 1, 0, 0, 0, 0]))
     assert state.expectation_value(mapper.result.operator) == pytest.approx(field.e_tot, abs=1e-6)
@@ -51,7 +54,7 @@ def test_nature_is_not_left_to_drop_the_constant(field):
 
 
 def test_each_refusal_names_the_way_out(field):
-    transformer, energy = OrbitalTransformer(), as_nature(field).hamiltonian
+    transformer, energy = OrbitalTransformer(), as_hamiltonian(field).energy
     with pytest.raises(TypeError, match="for integrals alone, use transform_hamiltonian"):
         transformer.transform(energy.electronic_integrals)
     with pytest.raises(TypeError, match="an operator has no orbitals"):

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy, molecule
-from qiskit_rsd.hamiltonians.libraries.operators import EqualLengths, LadderSum
+from qiskit_rsd.hamiltonians.determinants import fill
+from qiskit_rsd.hamiltonians.hamiltonian import Hamiltonian
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy
+from qiskit_rsd.hamiltonians.reference import Clues, Reference
+from qiskit_rsd.hamiltonians.terms import EqualLengths, LadderTerms, join_terms, sorted_terms
 from qiskit_rsd.runtime.libraries import KnownType
 
 
-def from_operator(operator: Any, num_modes: int | None = None) -> LadderSum:
+def from_operator(operator: Any, num_modes: int | None = None) -> LadderTerms:
     """Convert a ``FermionOperator``. Spin down begins at half of ``num_modes``, if given."""
     terms = dict(operator.items())
     actions = np.array([action for term in terms for action in term], dtype=np.int64)
@@ -27,7 +29,7 @@ def from_operator(operator: Any, num_modes: int | None = None) -> LadderSum:
             f"built for {num_modes} modes; build an RSDMapper for it"
         )
     factors = 2 * (orbitals + spins * (num_modes // 2)) + creates
-    return LadderSum.from_flat([len(term) for term in terms], factors, terms.values(), num_modes)
+    return sorted_terms([len(term) for term in terms], factors, terms.values(), num_modes)
 
 
 def _from_restricted(hamiltonian: Any) -> ElectronicEnergy:
@@ -36,7 +38,7 @@ def _from_restricted(hamiltonian: Any) -> ElectronicEnergy:
     )
 
 
-def _from_unrestricted(hamiltonian: Any) -> ElectronicEnergy | LadderSum:
+def _from_unrestricted(hamiltonian: Any) -> ElectronicEnergy | LadderTerms:
     mixed = hamiltonian.two_body_tensors[1]
     # Nature derives (up|down) from (down|up) as its adjoint.
     if not np.allclose(mixed, mixed.transpose(1, 0, 3, 2).conj(), rtol=1e-10, atol=1e-10):
@@ -46,7 +48,7 @@ def _from_unrestricted(hamiltonian: Any) -> ElectronicEnergy | LadderSum:
     )
 
 
-def _from_spinless(hamiltonian: Any) -> LadderSum:
+def _from_spinless(hamiltonian: Any) -> LadderTerms:
     one_body, two_body = hamiltonian.one_body_tensor, hamiltonian.two_body_tensor
     # (pq|rs) multiplies a†p a†r as aq.
     pairs, quartets = np.argwhere(one_body), np.argwhere(two_body)[:, (0, 2, 3, 1)]
@@ -55,10 +57,10 @@ def _from_spinless(hamiltonian: Any) -> LadderSum:
         EqualLengths(2 * pairs + (1, 0), one_body[one_body != 0]),
         EqualLengths(2 * quartets + (1, 1, 0, 0), two_body[two_body != 0] / 2),
     ]
-    return LadderSum(parts, hamiltonian.norb)
+    return join_terms(parts, hamiltonian.norb)
 
 
-def _through_operator(hamiltonian: Any) -> LadderSum:
+def _through_operator(hamiltonian: Any) -> LadderTerms:
     from ffsim import fermion_operator
 
     return from_operator(fermion_operator(hamiltonian), 2 * hamiltonian.norb)
@@ -85,14 +87,18 @@ def _normal_ordered(hamiltonian: Any, two_body: np.ndarray) -> ElectronicEnergy:
     return electronic_energy([one_body], [two_body], hamiltonian.constant)
 
 
-def _from_molecular_data(data: Any) -> ElectronicStructureProblem:
+def _from_molecular_data(data: Any) -> Hamiltonian:
     two_body = np.asarray(data.two_body_integrals)
     if two_body.size == data.norb**4:  # PySCF also gives the unfolded tensor as a matrix.
         two_body = two_body.reshape((data.norb,) * 4)
     energy = electronic_energy([data.one_body_integrals], [two_body], data.core_energy)
-    problem = molecule(energy, data.nelec)
-    problem.reference_energy = data.hf_energy
-    return problem
+    electrons, stated = (int(data.nelec[0]), int(data.nelec[1])), None
+    if np.ndim(data.mo_occ) == 1:
+        active = slice(None) if data.active_space is None else list(data.active_space)
+        occupations = np.asarray(data.mo_occ)[active]
+        if len(occupations) == data.norb and np.isclose(occupations.sum(), sum(electrons)):
+            stated = Reference(fill(-occupations, electrons))
+    return Hamiltonian(energy, electrons, Clues(stated, total_energy=data.hf_energy))
 
 
 TYPES = tuple(

@@ -1,4 +1,4 @@
-"""Qiskit Nature's Hamiltonians and problems, from other libraries' spatial integrals."""
+"""Qiskit Nature's electronic Hamiltonian, from other libraries' spatial integrals."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,11 +11,8 @@ from qiskit_nature.second_q.operators.symmetric_two_body import (
     S4Integrals,
     S8Integrals,
 )
-from qiskit_nature.second_q.problems import BaseProblem, ElectronicBasis, ElectronicStructureProblem
-from qiskit_nature.second_q.properties import ParticleNumber
 
-from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy, spin_orbital_products
-from qiskit_rsd.hamiltonians.libraries.operators import EqualLengths, LadderSum
+from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
 
 _BY_DIMENSIONS = {4: S1Integrals, 2: S4Integrals, 1: S8Integrals}
 
@@ -43,46 +40,6 @@ def electronic_energy(
         parts += [{"+-": matrices[1], "++--": _tensor(blocks[2])}, {"++--": _tensor(down_up)}]
     tensors = [PolynomialTensor(part, validate=False) for part in parts]
     return SparseElectronicEnergy(ElectronicIntegrals(*tensors, validate=False))
-
-
-def molecule(energy: ElectronicEnergy, particles: Sequence[int]) -> ElectronicStructureProblem:
-    """Give a Hamiltonian over molecular orbitals its numbers of spin-up and spin-down electrons."""
-    problem = ElectronicStructureProblem(energy)
-    problem.basis = ElectronicBasis.MO
-    problem.num_particles = (int(particles[0]), int(particles[1]))
-    problem.properties.particle_number = ParticleNumber(energy.register_length or 0)
-    return problem
-
-
-class InterleavedProblem(BaseProblem):
-    """A molecule in which orbital ``p`` has the modes ``2p``, spin up, and ``2p + 1``.
-
-    It is no ``ElectronicStructureProblem``, because whatever takes one assumes that all the
-    spin-up modes come first, and would silently start from the wrong state.
-
-    Attributes:
-        in_nature_order: The same molecule as an ``ElectronicStructureProblem``.
-        modes: For each mode of that problem, its number in this one.
-        num_particles: The numbers of spin-up and spin-down electrons.
-        num_spatial_orbitals: Half the number of modes.
-    """
-
-    def __init__(self, problem: ElectronicStructureProblem) -> None:
-        self.in_nature_order = problem
-        self.num_particles = problem.num_particles or (0, 0)
-        self.num_spatial_orbitals = problem.num_spatial_orbitals or 0
-        self.modes = np.arange(2 * self.num_spatial_orbitals).reshape(-1, 2).T.ravel()
-        parts = [
-            EqualLengths(2 * self.modes[modes] + np.array([a == "+" for a in key], bool), values)
-            for key, modes, values in spin_orbital_products(problem.hamiltonian)
-        ]
-        super().__init__(LadderSum(parts, len(self.modes)))
-
-    @property
-    def occupations(self) -> list[int]:
-        """The Hartree-Fock state, with mode 0 first."""
-        orbitals = range(self.num_spatial_orbitals)
-        return [int(orbital < count) for orbital in orbitals for count in self.num_particles]
 
 
 def _tensor(block: np.ndarray) -> S1Integrals | S4Integrals | S8Integrals:

@@ -1,26 +1,85 @@
-"""Qiskit Nature's containers of integrals."""
+"""Qiskit Nature's operators, Hamiltonians and problems."""
 
+from dataclasses import replace
 from typing import Any
 
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+from qiskit_nature.second_q.problems import BaseProblem, ElectronicStructureProblem
 
+from qiskit_rsd.hamiltonians.determinants import first_orbitals
 from qiskit_rsd.hamiltonians.electronic_energy import SparseElectronicEnergy
+from qiskit_rsd.hamiltonians.hamiltonian import Hamiltonian
+from qiskit_rsd.hamiltonians.labels import operator_terms
+from qiskit_rsd.hamiltonians.problem import InterleavedProblem, MolecularProblem
+from qiskit_rsd.hamiltonians.reference import Clues, Reference, molpro_symmetry
 from qiskit_rsd.runtime.libraries import KnownType
 
+_TRANSFORMERS = {"ActiveSpaceTransformer", "FreezeCoreTransformer"}
 
-def _from_fcidump(dump: Any) -> ElectronicStructureProblem:
+
+def _from_hamiltonian(hamiltonian: Any) -> Hamiltonian:
+    if isinstance(hamiltonian, ElectronicEnergy):
+        return Hamiltonian(hamiltonian)
+    return Hamiltonian(operator_terms(hamiltonian.second_q_op()))
+
+
+def _from_problem(problem: BaseProblem) -> Hamiltonian:
+    if isinstance(problem, InterleavedProblem):
+        return replace(_from_problem(problem.in_nature_order), interleaved=True)
+    hamiltonian = _from_hamiltonian(problem.hamiltonian)
+    if not isinstance(problem, ElectronicStructureProblem) or problem.num_particles is None:
+        return hamiltonian
+    stated = _stated_reference(problem, problem.num_particles, hamiltonian.num_modes // 2)
+    clues = Clues(stated, total_energy=problem.reference_energy)
+    return replace(hamiltonian, electrons=problem.num_particles, clues=clues)
+
+
+def _stated_reference(
+    problem: ElectronicStructureProblem, electrons: tuple[int, int], orbitals: int
+) -> Reference | None:
+    # The public occupations default to the first orbitals, which nobody has then stated.
+    assigned = problem._orbital_occupations, problem._orbital_occupations_b
+    decided = problem.reference if isinstance(problem, MolecularProblem) else None
+    if all(values is None for values in assigned):
+        return decided
+    first = first_orbitals(electrons, orbitals)
+    occupations = (first if decided is None else decided.occupations).copy()
+    for spin, values in enumerate(assigned):
+        if values is None:
+            continue
+        if np.shape(values) != (orbitals,):
+            raise ValueError(
+                f"the problem has {orbitals} spatial orbitals, but "
+                f"{np.size(values)} orbital_occupations for one spin; give one for each"
+            )
+        if np.sum(values) != electrons[spin] and np.isin(values, (0, 1)).all():
+            return None  # A new num_particles has left them stale.
+        occupations[spin] = values
+    # Nature's transformers assign that default, even if the orbitals are sorted by irrep.
+    is_inherited = np.array_equal(occupations, first) and any(
+        name in _TRANSFORMERS for name in problem.hamiltonian.constants
+    )
+    return None if is_inherited else Reference(occupations)
+
+
+def _from_fcidump(dump: Any) -> Hamiltonian:
     from qiskit_nature.second_q.formats import fcidump_to_problem
 
-    return fcidump_to_problem(dump)
+    size = dump.num_orbitals
+    listed = dump.orbsym is not None and len(dump.orbsym) == size
+    labels = np.array([dump.orbsym] * 2, dtype=int) if listed else None
+    clues = Clues(symmetry=molpro_symmetry(labels, dump.isym, size))
+    return replace(_from_problem(fcidump_to_problem(dump)), clues=clues)
 
 
 TYPES = tuple(
     KnownType("Qiskit Nature", f"qiskit_nature.second_q.{module}", name, convert)
     for module, name, convert in (
-        ("operators", "FermionicOp", lambda operator: operator),
-        ("operators", "MajoranaOp", lambda operator: operator),
-        ("hamiltonians", "Hamiltonian", lambda hamiltonian: hamiltonian),
-        ("problems", "BaseProblem", lambda problem: problem),
+        ("operators", "FermionicOp", operator_terms),
+        ("operators", "MajoranaOp", operator_terms),
+        ("hamiltonians", "Hamiltonian", _from_hamiltonian),
+        ("problems", "BaseProblem", _from_problem),
         ("operators", "ElectronicIntegrals", SparseElectronicEnergy),
         ("formats.fcidump", "FCIDump", _from_fcidump),
     )

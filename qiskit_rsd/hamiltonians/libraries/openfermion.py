@@ -3,46 +3,45 @@
 from typing import Any
 
 import numpy as np
-from qiskit_nature.second_q.operators import MajoranaOp
 
-from qiskit_rsd.hamiltonians.libraries.molecules import (
-    InterleavedProblem,
-    electronic_energy,
-    molecule,
-)
-from qiskit_rsd.hamiltonians.libraries.operators import EqualLengths, LadderSum, majorana_sum
+from qiskit_rsd.hamiltonians.hamiltonian import Hamiltonian
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy
+from qiskit_rsd.hamiltonians.reference import Clues
+from qiskit_rsd.hamiltonians.terms import EqualLengths, LadderTerms, join_terms, sorted_terms
 from qiskit_rsd.runtime.libraries import KnownType, numeric_coefficients
 
 TO_CHEMISTS = (0, 3, 1, 2)
 """OpenFermion's integral ``[p, q, r, s]`` is ``(ps|qr)``."""
 
 
-def _from_operator(operator: Any) -> LadderSum:
+def _from_operator(operator: Any) -> LadderTerms:
     terms = operator.terms
     factors = [2 * mode + creates for term in terms for mode, creates in term]
-    return LadderSum.from_flat([len(term) for term in terms], factors, terms.values())
+    return sorted_terms([len(term) for term in terms], factors, terms.values())
 
 
-def _from_majoranas(operator: Any) -> MajoranaOp:
-    return majorana_sum(operator.terms, operator.terms.values())
+def _from_majoranas(operator: Any) -> LadderTerms:
+    terms = operator.terms
+    factors = [factor for term in terms for factor in term]
+    return sorted_terms([len(term) for term in terms], factors, terms.values(), majorana=True)
 
 
-def _from_tensors(operator: Any) -> LadderSum:
+def _from_tensors(operator: Any) -> LadderTerms:
     parts = [
         _nonzero_terms(tensor, range(len(actions)), actions)
         for actions, tensor in operator.n_body_tensors.items()
         if tensor is not None
     ]
-    return LadderSum(parts, operator.n_qubits)
+    return join_terms(parts, operator.n_qubits)
 
 
-def _from_diagonal_coulomb(hamiltonian: Any) -> LadderSum:
+def _from_diagonal_coulomb(hamiltonian: Any) -> LadderTerms:
     parts = [
         _nonzero_terms(hamiltonian.constant, (), ()),
         _nonzero_terms(hamiltonian.one_body, (0, 1), (1, 0)),
         _nonzero_terms(hamiltonian.two_body, (0, 0, 1, 1), (1, 0, 1, 0)),
     ]
-    return LadderSum(parts, len(hamiltonian.one_body))
+    return join_terms(parts, len(hamiltonian.one_body))
 
 
 def _nonzero_terms(tensor: Any, axes: Any, actions: tuple[int, ...]) -> EqualLengths:
@@ -54,7 +53,7 @@ def _nonzero_terms(tensor: Any, axes: Any, actions: tuple[int, ...]) -> EqualLen
     return EqualLengths(factors, numeric_coefficients(values) if values.dtype == object else values)
 
 
-def _from_molecular_data(data: Any) -> InterleavedProblem:
+def _from_molecular_data(data: Any) -> Hamiltonian:
     one_body, two_body = data.one_body_integrals, data.two_body_integrals
     if one_body is None or two_body is None:
         raise ValueError(
@@ -69,8 +68,8 @@ def _from_molecular_data(data: Any) -> InterleavedProblem:
     energy = electronic_energy(
         [one_body], [np.transpose(two_body, TO_CHEMISTS)], data.nuclear_repulsion or 0.0
     )
-    particles = data.get_n_alpha_electrons(), data.get_n_beta_electrons()
-    return InterleavedProblem(molecule(energy, particles))
+    electrons = int(data.get_n_alpha_electrons()), int(data.get_n_beta_electrons())
+    return Hamiltonian(energy, electrons, Clues(total_energy=data.hf_energy), interleaved=True)
 
 
 TYPES = tuple(

@@ -6,45 +6,117 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy, molecule
+from qiskit_rsd.hamiltonians.determinants import fill
+from qiskit_rsd.hamiltonians.hamiltonian import Hamiltonian
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy
+from qiskit_rsd.hamiltonians.reference import Clues, Reference, Symmetry, warn
 from qiskit_rsd.runtime import limits
 from qiskit_rsd.runtime.libraries import KnownType
 
+# Orbitals whose occupations agree this far keep their order.
+_OCCUPATION_DIGITS = 2
 
-def _from_mean_field(field: Any) -> ElectronicStructureProblem:
+
+def _from_mean_field(field: Any) -> Hamiltonian:
     from pyscf import scf
 
     if not isinstance(field, scf.hf.RHF | scf.uhf.UHF):
         raise _unsupported(field)
     orbitals = _checked_orbitals(field)
     _check_size(orbitals[0].shape[1], "pass a CASCI object with fewer")
-    with _one_thread():
-        core = field.get_hcore()
+    # A second-order solver takes its energy from _scf, and its own fitting serves only the Hessian.
+    exact = getattr(field, "_scf", field)
+    with one_thread():
+        core = exact.get_hcore()
         cores = np.broadcast_to(core, (len(orbitals), *np.shape(core)[-2:]))
         one_body = [spin.T @ h @ spin for spin, h in zip(orbitals, cores, strict=True)]
         pairs = [(0, 0)] if len(orbitals) == 1 else [(0, 0), (0, 1), (1, 1)]
-        two_body = [_repulsion(field, orbitals[left], orbitals[right]) for left, right in pairs]
+        two_body = [_repulsion(exact, orbitals[left], orbitals[right]) for left, right in pairs]
     energy = electronic_energy(one_body, two_body, field.energy_nuc())
-    problem = molecule(energy, getattr(field, "nelec", field.mol.nelec))
-    if field.converged and not hasattr(field, "xc"):  # A DFT energy is no determinant's.
-        problem.reference_energy = float(field.e_tot)
-    if field.mo_occ is not None:
-        _set_occupations(problem, np.asarray(field.mo_occ))
-    return problem
+    up, down = getattr(field, "nelec", field.mol.nelec)
+    if field.mo_occ is None:
+        return Hamiltonian(energy, (int(up), int(down)))
+    occupations = np.asarray(field.mo_occ)
+    if np.array_equal(occupations, occupations.round()):
+        # The occupations may have been changed since the molecule was built.
+        if occupations.ndim == 2:
+            up, down = occupations.sum(axis=1)
+        else:
+            more, fewer = (occupations > 0).sum(), (occupations > 1).sum()
+            up, down = (more, fewer) if up >= down else (fewer, more)
+    electrons = int(up), int(down)
+    stated = Reference(fill(-occupations, electrons))
+    if not stated.comes_first:
+        warn(
+            "the mean field's occupied orbitals are not its first, so Qiskit Nature's HartreeFock "
+            "and UCC would start from another determinant; sort mo_coeff and mo_occ to use them"
+        )
+    return Hamiltonian(energy, electrons, Clues(stated))
 
 
-def _from_active_space(space: Any) -> ElectronicStructureProblem:
-    unrestricted = len(_checked_orbitals(space)) == 2
+def _from_active_space(space: Any) -> Hamiltonian:
+    if "DFHessian" in type(space).__name__:  # That fitting would enter the core's potential.
+        space = space.undo_df()
+    orbitals = _checked_orbitals(space)
     _check_size(space.ncas, "choose a smaller active space")
-    with _one_thread():
+    with one_thread():
         one_body, constant = space.get_h1eff()
         two_body = space.get_h2eff()
-    if not unrestricted:
+    if len(orbitals) == 1:
         one_body, two_body = [one_body], [two_body]
     folded = [_folded(block, space.ncas) for block in two_body]
-    return molecule(electronic_energy(one_body, folded, constant), space.nelecas)
+    electrons = _active_electrons(space)
+    cores = np.broadcast_to(space.ncore, len(orbitals))
+    active = [spin[:, n : n + space.ncas] for spin, n in zip(orbitals, cores, strict=True)]
+    clues = Clues(_active_reference(space, active, electrons), _active_symmetry(space, active))
+    return Hamiltonian(electronic_energy(one_body, folded, constant), electrons, clues)
+
+
+def _active_electrons(space: Any) -> tuple[int, int]:
+    """As in PySCF, the solver's spin overrides that of ``nelecas``."""
+    from pyscf.fci.addons import _unpack_nelec
+
+    up, down = _unpack_nelec(space.nelecas, getattr(space.fcisolver, "spin", None))
+    return int(up), int(down)
+
+
+def _active_reference(
+    space: Any, active: list[np.ndarray], electrons: tuple[int, int]
+) -> Reference | None:
+    """Fill the orbitals that are most occupied in the state for which they were made."""
+    optimised = space.natorb or hasattr(space, "mc1step")
+    if optimised and isinstance(space.ci, np.ndarray):
+        density = np.array(space.make_rdm1s())
+    elif space._scf.mo_coeff is not None and space._scf.mo_occ is not None:
+        density = np.array(space._scf.make_rdm1())
+    else:
+        return None
+    overlap = space._scf.get_ovlp()
+    duals = overlap @ np.array(active)
+    occupations = (duals * (density @ duals)).sum(axis=1)
+    if len(active) == 1:
+        occupations = occupations.sum(axis=0)
+    return Reference(fill(-occupations.round(_OCCUPATION_DIGITS), electrons))
+
+
+def _active_symmetry(space: Any, active: list[np.ndarray]) -> Symmetry | None:
+    from pyscf import symm
+
+    molecule, irrep = space.mol, getattr(space.fcisolver, "wfnsym", None)
+    if irrep is None or not molecule.symmetry:
+        return None
+    name = f"wfnsym={irrep}"
+    if isinstance(irrep, str):
+        irrep = symm.irrep_name2id(molecule.groupname, irrep)
+    irreps = np.array(
+        [
+            symm.label_orb_symm(molecule, molecule.irrep_id, molecule.symm_orb, spin, check=False)
+            for spin in active
+        ]
+    )
+    # The last digit is the irrep in D2h or C2v, for atoms and linear molecules too.
+    return Symmetry(irreps[[0, -1]] % 10, int(irrep) % 10, name)
 
 
 def _checked_orbitals(method: Any) -> list[np.ndarray]:
@@ -77,7 +149,7 @@ def _check_size(orbitals: int, way_out: str) -> None:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Threads add in a varying order, and the search's result must not vary with it."""
     from pyscf import lib
 
@@ -103,23 +175,6 @@ def _repulsion(field: Any, left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _folded(block: np.ndarray, orbitals: int) -> np.ndarray:
     """PySCF gives integrals in several shapes, of which an unfolded matrix looks like another."""
     return block.reshape((orbitals,) * 4) if block.size == orbitals**4 else block
-
-
-def _set_occupations(problem: ElectronicStructureProblem, occupations: np.ndarray) -> None:
-    if not np.array_equal(occupations, occupations.round()):
-        return  # Smeared occupations name no determinant.
-    if occupations.ndim == 1:
-        more_up = np.diff(problem.num_particles or (0, 0))[0] <= 0
-        occupations = np.array([occupations > 0, occupations > 1])[:: 1 if more_up else -1]
-    up, down = occupations.astype(float)
-    problem.num_particles = (int(up.sum()), int(down.sum()))
-    problem.orbital_occupations, problem.orbital_occupations_b = up, down
-    if (np.diff([up, down]) > 0).any():
-        warnings.warn(
-            "the mean field's occupied orbitals are not its first, so a Hartree-Fock state or "
-            "tapering that assumes so starts from another determinant; sort mo_coeff and mo_occ",
-            stacklevel=4,
-        )
 
 
 TYPES = (

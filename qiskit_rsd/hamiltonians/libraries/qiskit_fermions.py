@@ -3,31 +3,31 @@
 from typing import Any
 
 import numpy as np
-from qiskit_nature.second_q.operators import MajoranaOp
-from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy, molecule
-from qiskit_rsd.hamiltonians.libraries.operators import LadderSum, majorana_sum
+from qiskit_rsd.hamiltonians.hamiltonian import Hamiltonian
+from qiskit_rsd.hamiltonians.libraries.molecules import electronic_energy
+from qiskit_rsd.hamiltonians.terms import LadderTerms, sorted_terms
 from qiskit_rsd.runtime.libraries import KnownType
 
 
-def _from_operator(operator: Any) -> LadderSum:
+def _from_operator(operator: Any) -> LadderTerms:
     modes = np.array(operator.get_modes(), dtype=np.int64)
     factors = 2 * modes + np.array(operator.get_actions(), dtype=bool)
-    return LadderSum.from_flat(np.diff(operator.get_boundaries()), factors, operator.get_coeffs())
+    return sorted_terms(np.diff(operator.get_boundaries()), factors, operator.get_coeffs())
 
 
-def _from_majoranas(operator: Any) -> MajoranaOp:
-    return majorana_sum((indices for indices, _ in operator.iter_terms()), operator.get_coeffs())
+def _from_majoranas(operator: Any) -> LadderTerms:
+    lengths = np.diff(operator.get_boundaries())
+    return sorted_terms(lengths, operator.get_modes(), operator.get_coeffs(), majorana=True)
 
 
-def _through_majoranas(operator: Any) -> MajoranaOp:
+def _through_majoranas(operator: Any) -> LadderTerms:
     from qiskit_fermions.mappers.library import majorana_operator
 
     return _from_majoranas(majorana_operator(operator))
 
 
-def _from_fcidump(dump: Any) -> ElectronicStructureProblem:
+def _from_fcidump(dump: Any) -> Hamiltonian:
     triangles, two_body = [dump.get_one_body_tril_a()], [dump.get_two_body_tril_aa()]
     if dump.is_unrestricted:
         triangles.append(dump.get_one_body_tril_b())
@@ -38,7 +38,7 @@ def _from_fcidump(dump: Any) -> ElectronicStructureProblem:
     one_body[:, rows, columns] = one_body[:, columns, rows] = triangles
     down = (dump.nelec - dump.ms2) // 2
     energy = electronic_energy(list(one_body), two_body, dump.constant or 0.0)
-    return molecule(energy, (dump.nelec - down, down))
+    return Hamiltonian(energy, (dump.nelec - down, down))
 
 
 TYPES = tuple(

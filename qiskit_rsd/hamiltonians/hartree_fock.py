@@ -12,9 +12,11 @@ from qiskit_nature.constants import PERIODIC_TABLE
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd.hamiltonians.active_space import count_core_orbitals
+from qiskit_rsd.hamiltonians.determinants import first_orbitals
 from qiskit_rsd.hamiltonians.integrals import Entries, Integrals
+from qiskit_rsd.hamiltonians.libraries.pyscf import one_thread
 from qiskit_rsd.hamiltonians.problem import build_problem
-from qiskit_rsd.io.xyz import Geometry
+from qiskit_rsd.hamiltonians.reference import Reference
 from qiskit_rsd.runtime import limits
 
 # Smaller integrals are zero by symmetry, up to the convergence of the orbitals.
@@ -24,7 +26,8 @@ _ABELIAN_SUBGROUPS = {"SO3": "D2h", "Dooh": "D2h", "Coov": "C2v"}
 
 
 def solve_molecule(
-    geometry: Geometry,
+    numbers: list[int],
+    positions: np.ndarray,
     *,
     basis: str,
     charge: int,
@@ -32,6 +35,14 @@ def solve_molecule(
     active_space: tuple[int, int] | None,
 ) -> ElectronicStructureProblem:
     """Run restricted Hartree-Fock, open-shell if need be, and return the problem in its orbitals.
+
+    Args:
+        numbers: The atomic numbers.
+        positions: Those of the atoms, in Å.
+        basis: A basis set that PySCF knows.
+        charge: The molecule's charge.
+        spin: The number of unpaired electrons; None is the lowest possible.
+        active_space: The numbers of active electrons and orbitals, or None to keep all.
 
     Raises:
         ImportError: If PySCF is not installed.
@@ -42,9 +53,9 @@ def solve_molecule(
             "XYZ input needs PySCF: run `pip install pyscf` (on Windows, inside WSL), "
             "or give an FCIDUMP"
         )
-    from pyscf import ao2mo, lib, mcscf
+    from pyscf import ao2mo, mcscf
 
-    molecule = _build_molecule(geometry, basis, charge, spin)
+    molecule = _build_molecule(numbers, positions, basis, charge, spin)
     core, orbitals = 0, molecule.nao
     if active_space is not None:
         core = count_core_orbitals(active_space, molecule.nelec, orbitals)
@@ -56,25 +67,25 @@ def solve_molecule(
         )
     particles = (int(molecule.nelec[0] - core), int(molecule.nelec[1] - core))
 
-    # Threads add in a varying order, and that noise would rotate degenerate orbitals.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "OpenMP is not available")
-        with lib.with_omp_threads(1):
-            field = _converge(molecule)
-            coefficients = field.mo_coeff[:, np.argsort(-field.mo_occ, kind="stable")]
-            orbitals = min(orbitals, coefficients.shape[1] - core)  # Less any linear dependence.
-            space = mcscf.casci.CASCI(field, orbitals, particles)
-            one_body, constant = space.get_h1eff(coefficients)
-            two_body = ao2mo.restore(1, space.get_h2eff(coefficients), orbitals)
+    with one_thread():
+        field = _converge(molecule)
+        coefficients = field.mo_coeff[:, np.argsort(-field.mo_occ, kind="stable")]
+        orbitals = min(orbitals, coefficients.shape[1] - core)  # Less any linear dependence.
+        space = mcscf.casci.CASCI(field, orbitals, particles)
+        one_body, constant = space.get_h1eff(coefficients)
+        two_body = ao2mo.restore(1, space.get_h2eff(coefficients), orbitals)
     for integrals in (one_body, two_body):
         integrals[np.abs(integrals) < _NOISE] = 0
     entries = Entries(np.argwhere(two_body).astype(np.int16), two_body[two_body != 0])
-    problem = build_problem(Integrals([one_body], [entries]), float(constant), particles)
+    reference = Reference(first_orbitals(particles, orbitals))
+    problem = build_problem(Integrals([one_body], [entries]), float(constant), particles, reference)
     problem.reference_energy = float(field.e_tot)
     return problem
 
 
-def _build_molecule(geometry: Geometry, basis: str, charge: int, spin: int | None) -> Any:
+def _build_molecule(
+    numbers: list[int], positions: np.ndarray, basis: str, charge: int, spin: int | None
+) -> Any:
     from pyscf import gto
 
     if not isinstance(basis, str):
@@ -82,10 +93,10 @@ def _build_molecule(geometry: Geometry, basis: str, charge: int, spin: int | Non
     for name, value in (("charge", charge), ("spin", 0 if spin is None else spin)):
         if not isinstance(value, Integral):
             raise ValueError(f"{name} must be a whole number, not {value!r}")
-    symbols = [PERIODIC_TABLE[z] for z in geometry.numbers]
+    symbols = [PERIODIC_TABLE[z] for z in numbers]
     shells, potentials = _load_basis(basis, sorted(set(symbols)))
     frozen = sum(potentials[symbol][0] for symbol in symbols if symbol in potentials)
-    electrons = sum(geometry.numbers) - frozen - charge
+    electrons = sum(numbers) - frozen - charge
     if electrons < 1:
         raise ValueError(f"a charge of {charge} leaves the molecule no electrons")
     spin = electrons % 2 if spin is None else spin
@@ -95,7 +106,7 @@ def _build_molecule(geometry: Geometry, basis: str, charge: int, spin: int | Non
             "electrons, 2S, and not the multiplicity"
         )
     molecule = gto.M(
-        atom=list(zip(symbols, geometry.positions.tolist(), strict=True)),
+        atom=list(zip(symbols, positions.tolist(), strict=True)),
         basis=shells,
         ecp=potentials,
         charge=int(charge),

@@ -1,0 +1,129 @@
+"""The one value that stands for whatever fermionic Hamiltonian a user passes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
+
+from qiskit_rsd.hamiltonians.dense_integrals import real_integrals
+from qiskit_rsd.hamiltonians.determinants import fill, first_orbitals
+from qiskit_rsd.hamiltonians.electronic_energy import energy_terms
+from qiskit_rsd.hamiltonians.integrals import Integrals
+from qiskit_rsd.hamiltonians.reference import Clues, Reference, find_reference
+from qiskit_rsd.hamiltonians.terms import LadderTerms, conserved_parities
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.runtime.checks import check_count
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """A fermionic Hamiltonian, with all that its source says. ``as_hamiltonian`` makes one.
+
+    Whatever takes time or may warn is worked out when it is first read, and only once.
+
+    Attributes:
+        content: Its terms, or its integrals with all the spin-up modes first. Integrals can fill
+            the memory, so they are the source's own arrays and not copies.
+        electrons: Those of spin up and spin down; None unless the source is a molecule.
+        clues: What the source says about the reference.
+        interleaved: Whether orbital ``p`` of the integrals has the modes ``2p`` and ``2p + 1``.
+    """
+
+    content: LadderTerms | ElectronicEnergy
+    electrons: tuple[int, int] | None = None
+    clues: Clues = field(default_factory=Clues)
+    interleaved: bool = False
+
+    @property
+    def energy(self) -> ElectronicEnergy | None:
+        """The integrals as Nature holds them, or None for an operator."""
+        return None if isinstance(self.content, LadderTerms) else self.content
+
+    @cached_property
+    def terms(self) -> LadderTerms:
+        """The operator that is mapped, in the source's order of modes."""
+        if isinstance(self.content, LadderTerms):
+            return self.content
+        terms = energy_terms(self.content)
+        if not self.interleaved:
+            return terms
+        spin, orbital = np.divmod(terms.factors >> 1, self.num_modes // 2)
+        return terms._replace(factors=2 * (2 * orbital + spin) + (terms.factors & 1))
+
+    @property
+    def num_modes(self) -> int:
+        """The modes that a mapping of it has."""
+        if self.energy is not None and self.energy.register_length:
+            return 2 * int(self.energy.register_length)
+        return self.terms.modes_needed
+
+    @property
+    def has_parameters(self) -> bool:
+        """Whether any coefficient holds a ``Parameter``."""
+        return self.terms.coefficients.dtype == object
+
+    @property
+    def constant(self) -> float:
+        """The energy that ``terms``, and so every mapped operator, leaves out.
+
+        That is the sum of a Nature Hamiltonian's ``constants``, which Nature adds to a result
+        itself. Another library's constant is one of the ``terms``, and this is then zero.
+        """
+        constants = {} if self.energy is None else self.energy.constants
+        return float(np.real(sum(value or 0 for value in constants.values())))
+
+    @cached_property
+    def integrals(self) -> Integrals | None:
+        """The integrals over spatial orbitals, or None unless it has real ones."""
+        real = None if self.energy is None else real_integrals(self.energy)
+        return None if real is None else real[0]
+
+    @property
+    def spins(self) -> Ints | None:
+        """The mode of each ``[spin, orbital]``, or None for an operator."""
+        if self.energy is None:
+            return None
+        modes = np.arange(self.num_modes)
+        return modes.reshape(-1, 2).T if self.interleaved else modes.reshape(2, -1)
+
+    @cached_property
+    def symmetries(self) -> Bits:
+        """A basis of the sets of modes whose joint parity every term conserves, a row for each."""
+        return conserved_parities(self.terms)
+
+    @cached_property
+    def reference(self) -> Bits | None:
+        """The occupation of each mode in the reference determinant, or None without electrons.
+
+        It also fixes the sector of the ``symmetries``. An ambiguous guess draws a warning.
+        """
+        if self.electrons is None or self.occupations is None:
+            return None
+        # Natural orbitals have fractions, of which the greatest make the reference.
+        occupied = fill(-self.occupations, self.electrons) > 0
+        return (occupied.T if self.interleaved else occupied).ravel()
+
+    @cached_property
+    def occupations(self) -> np.ndarray | None:
+        """The reference as ``[spin, orbital]``, with any fractions that the source states."""
+        if self.electrons is None or self.energy is None:
+            return None
+        orbitals, stated = self.num_modes // 2, self.clues.stated
+        _check_electrons(self.electrons, orbitals)
+        if stated is not None and self.clues.symmetry is None:
+            return stated.use()
+        if (real := real_integrals(self.energy, only_fock=True)) is None:
+            return (stated or Reference(first_orbitals(self.electrons, orbitals))).use()
+        integrals, offset = real
+        constant = self.constant + offset
+        return find_reference(integrals, self.electrons, self.clues, constant=constant).use()
+
+
+def _check_electrons(electrons: object, orbitals: int) -> None:
+    if not isinstance(electrons, tuple | list) or len(electrons) != 2:
+        raise TypeError(f"num_particles must be a pair, spin up and spin down, not {electrons!r}")
+    for count in electrons:
+        check_count("num_particles", count, 0)
+    if max(electrons) > orbitals:
+        raise ValueError(f"num_particles={electrons} do not fit in {orbitals} spatial orbitals")
