@@ -14,6 +14,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper
 
 from qiskit_rsd import RSDMapper, generate_fermionic_pass_manager, models
 from qiskit_rsd.hamiltonians import as_hamiltonian
+from qiskit_rsd.transpiler.fermionic.frames import Frames
 from tests.libraries.checks import assert_maps_like, quick_mapper
 
 pytest.importorskip("qiskit_fermions")
@@ -324,6 +325,44 @@ def test_the_mappers_layout_is_the_default_on_a_device():
     assert layout(**PLAIN) is None
     with pytest.raises(ValueError, match="the device has 3 qubits"):
         layout(coupling_map=CouplingMap.from_line(3))
+
+
+@pytest.mark.parametrize("device", [{}, {"backend": BasicSimulator()}], ids=["none", "simulator"])
+@pytest.mark.parametrize("level", [2, 3])
+def test_elided_swaps_leave_the_modes_in_order(framed, level, device, monkeypatch):
+    """Each change of frame gets two swaps that Qiskit elides, and their inverse in fenced CX."""
+    (mapper, frame), change = framed, Frames.change
+
+    def with_swaps(self, source, target):
+        circuit = change(self, source, target).copy()
+        circuit.swap(0, 1)
+        circuit.swap(1, 4)
+        for a, b in (1, 4), (0, 1):
+            for control, other in (a, b), (b, a), (a, b):
+                circuit.cx(control, other)
+                circuit.barrier()
+        return circuit
+
+    monkeypatch.setattr(Frames, "change", with_swaps)
+    steps, options = CIRCUITS["rotation last"], {"init_method": "default", **(device or BASIS)}
+    manager = generate_fermionic_pass_manager(mapper, optimization_level=level, **options)
+    compiled = manager.run(build(steps))
+    assert compiled.layout is None
+    assert Statevector(compiled).equiv(frame @ exact_unitary(steps)[:, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_an_observable_follows_the_circuit_onto_a_larger_device(level):
+    mapper, steps = quick_mapper(models.chain(MODES)), CIRCUITS["rotation last"]
+    backend = GenericBackendV2(8, coupling_map=CouplingMap.from_line(8), seed=1)
+    options = {"backend": backend, "optimization_level": level, "seed_transpiler": 1}
+    ready = generate_fermionic_pass_manager(mapper, **options).run(build(steps))
+    observable = hop(1, 3) + hop(0, 0)
+    expected = Statevector(exact_unitary(steps)[:, 0].copy()).expectation_value(
+        their_image(observable)
+    )
+    placed = mapper.map(observable, register_length=MODES).apply_layout(ready.layout)
+    assert Statevector(ready).expectation_value(placed) == pytest.approx(expected, abs=1e-6)
 
 
 class Unknown(FermionicGate):

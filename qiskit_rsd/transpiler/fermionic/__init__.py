@@ -1,12 +1,13 @@
-"""A pass manager for qiskit-fermions. Only the other modules of this folder import that package."""
+"""A pass manager for qiskit-fermions. Only modules of this folder import that package."""
 
 from importlib.util import find_spec
 from typing import Any
 
-from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_manager
 
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.transpiler.fermionic.frames import Frames
+from qiskit_rsd.transpiler.fermionic.qubit_order import RestoreQubitOrder
 
 
 def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
@@ -15,6 +16,7 @@ def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
     It stands in for ``generate_preset_jw_pass_manager`` of qiskit-fermions, and has the same
     stages. Measured bits are occupations. A circuit that does not end in a measurement leaves its
     state in the mapper's mapping, up to a global phase, so ``mapper.map`` gives its observables.
+    On a device, move them with ``apply_layout(circuit.layout)``.
 
     Args:
         mapper: A mapper with the circuit's modes, and a qubit for each.
@@ -52,13 +54,17 @@ def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
     options["init_method"] = options.get("init_method") or "rsd"
     if options.get("initial_layout") is None and options.get("layout_method") is None:
         options["initial_layout"] = _layout_on_device(mapper, options)
+    qubit_stage = generate_preset_pass_manager(**options)
+    if qubit_stage.layout is None:
+        # With no device, nobody expects to read a permutation from the circuit's layout.
+        qubit_stage.post_init = PassManager(RestoreQubitOrder())
     merging = [SortAndMergeRotations(), MergeSlaterDeterminantPreparation()]
     return MultiStagePassManager(
         input=transpiler.FermionicCircuitToDAG(),
         optimization=transpiler.FermionicPassManager(merging),
         layout=transpiler.FermionicPassManager(TrivialF2QLayout()),
         synthesis=MapperSynthesis(frames, options.get("qubits_initially_zero", True)),
-        qubit=generate_preset_pass_manager(**options),
+        qubit=qubit_stage,
         output=transpiler.QuantumDAGToCircuit(),
     )
 

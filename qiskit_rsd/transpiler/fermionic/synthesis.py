@@ -7,6 +7,7 @@ from qiskit_fermions.transpiler.passes import F2QSynthesis
 
 from qiskit_rsd.transpiler.fermionic.frames import MAPPER, Frame, Frames
 from qiskit_rsd.transpiler.fermionic.plugins import PLUGINS, is_last_measurement
+from qiskit_rsd.transpiler.fermionic.qubit_order import ENDS_MEASURED
 from qiskit_rsd.transpiler.fermionic.writer import Writer
 
 
@@ -34,6 +35,10 @@ class MapperSynthesis(GenericPass):
         synthesis.methods.update({name: plugin(writer) for name, plugin in PLUGINS.items()})
         result = synthesis.run(dag)
         writer.finish(result)
+        self.property_set[ENDS_MEASURED] = writer.just_measured
+        # Qiskit's own pass manager records these on entry, and the output's layout needs them.
+        self.property_set["original_qubit_indices"] = {q: i for i, q in enumerate(result.qubits)}
+        self.property_set["num_input_qubits"] = result.num_qubits()
         return result
 
     def _check(self, dag: DAGCircuit) -> None:

@@ -26,7 +26,7 @@ class Writer:
         self.frames, self.source, self.frame = frames, source, frame
         self._vacuum_is_due = prepare_vacuum
         self._last_measurements: list[tuple[int, Clbit]] = []
-        self._just_measured = False
+        self.just_measured = False
 
     def modes(self, node: DAGOpNode) -> list[int]:
         """Give the numbers of a fermionic gate's modes."""
@@ -34,7 +34,7 @@ class Writer:
 
     def add(self, circuit: QuantumCircuit, out_dag: DAGCircuit) -> None:
         """Add a circuit on all the qubits, in the current frame."""
-        self._just_measured = False
+        self.just_measured = False
         if self._vacuum_is_due:
             self._vacuum_is_due = False
             self.add(self.frames.vacuum(self.frame), out_dag)
@@ -60,11 +60,11 @@ class Writer:
         """End in the last measurements, or else in the mapper's frame."""
         if self._last_measurements:
             self._measure_now(self._last_measurements, out_dag)
-        elif not self._just_measured:
+        elif not self.just_measured:
             self.enter(MAPPER, out_dag)
 
     def _measure_now(self, pairs: Iterable[tuple[int, Clbit]], out_dag: DAGCircuit) -> None:
         self.enter_jordan_wigner((), out_dag)
         for mode, bit in pairs:
             out_dag.apply_operation_back(Measure(), (out_dag.qubits[mode],), (bit,))
-        self._just_measured = True
+        self.just_measured = True
