@@ -9,6 +9,7 @@ import rustworkx as rx
 from qiskit.circuit import Gate
 from qiskit.transpiler import CouplingMap, Target
 
+from qiskit_rsd.device.counting import stated_error
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
 Link = tuple[int, int]
@@ -41,7 +42,7 @@ class DeviceGraph:
 def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
     """Find the largest connected part of a device that works.
 
-    The direction of a link is ignored, since one-qubit gates reverse it.
+    A link may have gates in one direction only, since one-qubit gates reverse it.
 
     Args:
         coupling_map: A ``CouplingMap``, a ``Target``, or a backend that has a ``Target``.
@@ -106,8 +107,9 @@ def _restrict(part: list[int], errors: dict[Link, float], working: set[Link]) ->
 
 
 def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], set[int]]:
-    """Give the number of qubits, the least error of a gate on each link, and the dead qubits.
+    """Give the number of qubits, the error of each link, and the dead qubits.
 
+    A link's error is that of its worst gate and direction, since ``transpile`` may use any.
     If every pair is coupled, only the links among the first ``num_qubits`` that work are listed.
     """
     if isinstance(device, CouplingMap):
@@ -122,16 +124,15 @@ def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], s
     # A simulator may state no size.
     size = target.num_qubits or (num_qubits if target.operation_names else 0)
     dead_qubits = _dead_qubits(target, size)
-    links = {}
+    errors: dict[Link, list[float]] = {}
     for name in _gate_names(target, 2):
         for qubits, properties in target[name].items():
             if qubits is None:
                 # Every pair is coupled, so any working qubits will do.
                 chosen = [qubit for qubit in range(size) if qubit not in dead_qubits][:num_qubits]
                 return size, dict.fromkeys(combinations(chosen, 2), 0.0), dead_qubits
-            link = min(qubits), max(qubits)
-            links[link] = min(links.get(link, 1.0), _error(properties))
-    return size, links, dead_qubits
+            errors.setdefault((min(qubits), max(qubits)), []).append(stated_error(properties))
+    return size, {link: max(stated) for link, stated in errors.items()}, dead_qubits
 
 
 def _gate_names(target: Target, width: int) -> list[str]:
@@ -141,17 +142,14 @@ def _gate_names(target: Target, width: int) -> list[str]:
     ]
 
 
-def _error(properties: Any) -> float:
-    error = None if properties is None else properties.error
-    return error if error is not None and error > 0 else 0.0
-
-
 def _dead_qubits(target: Target, size: int) -> set[int]:
     """Find the qubits on which a gate or measurement fails, or which lack what others have."""
     dead = set()
     for names in _gate_names(target, 1), {"measure"} & set(target.operation_names):
         entries = [entry for name in names for entry in target[name].items()]
-        dead |= {qubits[0] for qubits, entry in entries if qubits and _error(entry) >= DEAD_ERROR}
+        dead |= {
+            qubits[0] for qubits, entry in entries if qubits and stated_error(entry) >= DEAD_ERROR
+        }
         if entries and all(qubits for qubits, _ in entries):
             dead |= set(range(size)) - {qubits[0] for qubits, _ in entries}
     return dead

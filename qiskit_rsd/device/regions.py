@@ -1,5 +1,7 @@
 """Connected parts of a device with a qubit for each logical one, so that nothing needs routing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
@@ -37,7 +39,7 @@ class Regions:
         """Give the device's own numbers."""
         return tuple(self._qubits[region].tolist())
 
-    def of_layout(self, layout: list[int]) -> Ints | None:
+    def of_layout(self, layout: Sequence[int]) -> Ints | None:
         """Give the region of some physical qubits, or None unless they work and are connected."""
         places = {qubit: place for place, qubit in enumerate(self._qubits[: len(self.coupled)])}
         if not places.keys() >= set(layout):

@@ -31,7 +31,12 @@ def _device_of(task: Any) -> Target | CouplingMap | None:
 
 
 class PipelineDevice:
-    """Reads the device, and any fixed layout, from a pipeline's passes."""
+    """Reads the device, and any fixed layout, from a pipeline's passes.
+
+    Args:
+        pipeline: The pass manager.
+        seed: Breaks ties between parts of the device.
+    """
 
     def __init__(self, pipeline: PassManager, seed: int) -> None:
         passes, self._seed = list(_passes(pipeline.to_flow_controller())), seed
@@ -46,13 +51,29 @@ class PipelineDevice:
         return None
 
     @property
+    def target(self) -> Target | None:
+        """The device, if it names its links and may state their errors."""
+        return self._device if isinstance(self._device, Target) else None
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether the pipeline has no links to keep to, and so neither routing nor errors."""
+        return self._device is None
+
+    @property
     def is_sparse(self) -> bool:
         """Whether some qubits are not coupled."""
         regions = self._regions
         return regions is not None and regions.coupled.sum(axis=0).min() < len(regions.coupled) - 1
 
     def parts(self, circuit: QuantumCircuit, qubits: tuple[int, ...], strings: Bits) -> list[Links]:
-        """Give the links of connected parts that suit some strings on some qubits of a circuit."""
+        """Give the links of connected parts that suit a run.
+
+        Args:
+            circuit: The outermost circuit.
+            qubits: The run's qubits in it.
+            strings: The run's string matrix.
+        """
         regions, layout, rng = self._regions, self._layout, np.random.default_rng(self._seed)
         if regions is None or len(qubits) > len(regions.coupled):
             return []

@@ -1,20 +1,34 @@
 """Which gates are evolutions that can be rewritten, and what a rewrite must keep of them."""
 
 import copy
+import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from hashlib import blake2b
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import AnnotatedOperation, ControlledGate, ControlModifier, Operation
+from qiskit.circuit import (
+    AnnotatedOperation,
+    ControlledGate,
+    ControlModifier,
+    Operation,
+    ParameterExpression,
+)
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.circuit.quantumcircuit import ParameterValueType
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from qiskit.synthesis.evolution.product_formula import reorder_paulis
 
+from qiskit_rsd.pauli.bits import Floats
+from qiskit_rsd.transpiler.memo import digest
 from qiskit_rsd.transpiler.terms import EvolutionTerms
+
+# Qiskit loses factors and values of a Parameter near 1e-15. Suzuki's weights need some room.
+_LEAST_FACTOR = 1e-13
+# A term this far below the largest is rounding noise, and may be lost.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +55,9 @@ class Generator:
     @cached_property
     def key(self) -> tuple[Any, ...]:
         """Equal for equal generators."""
-        digest = blake2b()
-        for terms in self.groups:
-            digest.update(repr(terms.letters.shape).encode())
-            digest.update(terms.letters.tobytes() + terms.coeffs.tobytes())
+        arrays = [array for terms in self.groups for array in (terms.letters, terms.coeffs)]
         settings = tuple(self.formula.settings.items())
-        return digest.digest(), self.kinds, self.is_list, type(self.formula), settings
+        return digest(*arrays), self.kinds, self.is_list, type(self.formula), settings
 
     @cached_property
     def operator(self) -> Any:
@@ -97,6 +108,8 @@ def read_evolution(operation: Operation) -> Evolution | None:
     groups = [EvolutionTerms.from_operator(operator) for operator in operators]
     if not all(len(terms.coeffs) and np.isfinite(terms.coeffs).all() for terms in groups):
         return None
+    if not _has_sound_angles(np.concatenate([terms.coeffs for terms in groups]), gate):
+        return None
     if not formula.preserve_order:
         # Qiskit's order depends on the supports, so fix it before they change.
         groups = [
@@ -111,6 +124,26 @@ def read_evolution(operation: Operation) -> Evolution | None:
     # Qiskit's own label spells out the old terms.
     label = None if (gate.label or "").startswith("exp(-it ") else gate.label
     return Evolution(generator, gate.time, label)
+
+
+def _has_sound_angles(coefficients: Floats, gate: PauliEvolutionGate) -> bool:
+    """Tell whether coefficient times time can be trusted, and warn where Qiskit would not."""
+    sizes, time = np.abs(coefficients), gate.time
+    largest = float(sizes.max())
+    if not (isinstance(time, ParameterExpression) and time.parameters):
+        # Qiskit's own synthesis refuses angles that overflow.
+        return math.isfinite(2 * float(time) * largest * len(sizes))
+    smallest = sizes[sizes >= _NEGLIGIBLE * largest].min()
+    if largest and (smallest / gate.synthesis.reps < _LEAST_FACTOR or largest > 1 / _LEAST_FACTOR):
+        warnings.warn(
+            f"an evolution has a Parameter time and coefficients from {smallest:.3g} to "
+            f"{largest:.3g}, but Qiskit takes a factor or a value below about 1e-15 for zero, so "
+            "its angles may come out wrong; use units in which the coefficients are near 1, or "
+            "assign the time before transpiling",
+            stacklevel=2,
+        )
+        return False
+    return True
 
 
 def _with_controls_as_projectors(operation: Operation) -> Any:

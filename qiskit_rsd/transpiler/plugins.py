@@ -46,11 +46,16 @@ _PIPELINE_OPTIONS = (
 _MARGIN = 0.2
 
 
+def _has_gates(target: "Target | None") -> bool:
+    return target is not None and len(target.operation_names) > 0
+
+
 class RSDInitPlugin(PassManagerStagePlugin):
     """The init stage ``"rsd"``: ``RSDPass``, and then Qiskit's default init stage.
 
-    The pass counts gates with the very pipeline that it is part of, so with a ``seed_transpiler``
-    the result never has more two-qubit gates than the default's, on any device.
+    The pass judges circuits by the very pipeline that it is part of. With a ``seed_transpiler``,
+    the result therefore has no more two-qubit gates than the default's or, on a device that states
+    error rates, no higher expected error.
     """
 
     def pass_manager(
@@ -60,21 +65,23 @@ class RSDInitPlugin(PassManagerStagePlugin):
         from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
         from qiskit_rsd.device.counting import BASIS
-        from qiskit_rsd.transpiler.rsd_pass import RSDPass
+        from qiskit_rsd.transpiler.rsd_pass import StagePass
 
         level = 2 if optimization_level is None else optimization_level
         options = {name: getattr(pass_manager_config, name) for name in _PIPELINE_OPTIONS}
-        # Qiskit picks a whole pipeline by the basis, so only it knows which init stage is default.
-        default = generate_preset_pass_manager(level, **options).init
-
         options["seed_transpiler"] = seed = options["seed_transpiler"] or 0
-        target = options["target"]
-        if not (options["basis_gates"] or (target and target.operation_names)):
+        if _has_gates(options["target"]):
+            # They are the target's names, among which Qiskit refuses any that is not standard.
+            options["basis_gates"] = None
+        pipeline = generate_preset_pass_manager(level, **options)
+        # Qiskit picks a whole pipeline by the basis, so only it knows which init stage is default.
+        default = pipeline.init
+        if not (options["basis_gates"] or _has_gates(options["target"])):
             # Without a basis, evolutions may never be synthesised, and could not be counted.
             options |= {"basis_gates": BASIS, "target": None}
-        pipeline = generate_preset_pass_manager(level, **options)
+            pipeline = generate_preset_pass_manager(level, **options)
         pipeline.scheduling = None
-        stage = PassManager(RSDPass(seed=seed, flatten=True, pipeline=pipeline))
+        stage = PassManager(StagePass(seed=seed, flatten=True, pipeline=pipeline))
         return stage if default is None else stage + default
 
 
@@ -108,7 +115,7 @@ class RSDSynthesisPlugin(HighLevelSynthesisPlugin):
         circuit = QuantumCircuit(high_level_object.num_qubits)
         circuit.append(high_level_object, circuit.qubits)
         properties: dict[str, Any] = {}
-        result = self._pass(coupling_map, options)(circuit, properties)
+        result = self._pass(coupling_map, target, options)(circuit, properties)
         for rewrite in properties["rsd_rewrites"]:
             # The default's outer CX may cancel against neighbours that a plugin cannot see.
             margin = min(2 * circuit.num_qubits, _MARGIN * rewrite.gates_before)
@@ -117,15 +124,22 @@ class RSDSynthesisPlugin(HighLevelSynthesisPlugin):
         default = PauliEvolutionSynthesisDefault()
         return default.run(high_level_object, coupling_map, target, qubits, **options)
 
-    def _pass(self, coupling_map: "CouplingMap | None", options: dict[str, Any]) -> "RSDPass":
+    def _pass(
+        self, coupling_map: "CouplingMap | None", target: "Target | None", options: dict[str, Any]
+    ) -> "RSDPass":
+        from qiskit.transpiler import generate_preset_pass_manager
+
         from qiskit_rsd.device.counting import default_pipeline
         from qiskit_rsd.transpiler.rsd_pass import RSDPass
 
         chosen = {name: options[name] for name in _PASS_OPTIONS if name in options}
         chosen.setdefault("reorder_terms", not options.get("preserve_order", True))
         level = options.get("optimization_level", 2)
-        key = (chosen, level, None if coupling_map is None else list(coupling_map))
+        key = (chosen, level, None if coupling_map is None else list(coupling_map), target)
         if self._last is None or self._last[0] != key:
-            pipeline = default_pipeline(0, level, coupling_map=coupling_map)
+            if _has_gates(target):
+                pipeline = generate_preset_pass_manager(level, target=target, seed_transpiler=0)
+            else:
+                pipeline = default_pipeline(0, level, coupling_map=coupling_map)
             self._last = key, RSDPass(flatten=True, pipeline=pipeline, **chosen)
         return self._last[1]

@@ -1,124 +1,90 @@
 """Other ways to write a run of evolutions, and the searches behind them."""
 
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
-from hashlib import blake2b
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import Clifford, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.search.optimize import optimize
-from qiskit_rsd.synthesis.clifford.circuits import synthesize_up_to_order
-from qiskit_rsd.synthesis.gate_list import to_circuit, two_qubit_counts
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
 from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.network import Network, affordable_width, find_network
+from qiskit_rsd.transpiler.cliffords import NO_CLIFFORD, OuterClifford, find_outer_clifford
 from qiskit_rsd.transpiler.evolutions import Evolution, Generator
 from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
+from qiskit_rsd.transpiler.memo import Memo, digest
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
-Value = TypeVar("Value")
-
-# The last percent of weight costs most of a full search, and saves next to no gates.
-_FRAME_EFFORT = 0.1
-# A run is given up to four searches for a network.
 _NETWORK_EFFORT = 0.5
-
-
-class Memo:
-    """Results by key, of which the least recently used are forgotten."""
-
-    def __init__(self, size: int = 4096) -> None:
-        self._size = size
-        self._values: OrderedDict[Hashable, Any] = OrderedDict()
-
-    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        """Recall a result, or compute it."""
-        if key not in self._values:
-            self._values[key] = compute()
-            if len(self._values) > self._size:
-                self._values.popitem(last=False)
-        self._values.move_to_end(key)
-        return self._values[key]
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """A Clifford, as gates on ``qubits`` of a run, and the costs without and with it."""
-
-    qubits: Ints
-    gates: Ints
-    clifford: Clifford | None = None
-    initial_cost: float | None = None
-    cost: float | None = None
-
-    @cached_property
-    def circuit(self) -> QuantumCircuit:
-        """The gates, on as many qubits as ``qubits`` lists."""
-        return to_circuit(self.gates, len(self.qubits))
-
-    @property
-    def cx_count(self) -> int:
-        """The CX of the circuit and its inverse."""
-        return 2 * two_qubit_counts(self.gates)[0]
-
-    def conjugate(self, terms: EvolutionTerms) -> EvolutionTerms:
-        """Give the terms as they are in this frame."""
-        return terms.conjugated(self.clifford, self.qubits) if self.clifford else terms
-
-
-_NO_FRAME = Frame(np.arange(0), np.zeros((0, 3), dtype=np.int64))
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """One way to write a run.
-
-    Attributes:
-        frame: The Clifford around it.
-        inner_cx: The CX between the Clifford and its inverse, if all qubits are coupled.
-        inner: Builds what stands between them, for evolutions with the run's generators.
-        uses_ladders: Whether all synthesis is left to Qiskit.
-    """
-
-    frame: Frame
-    inner_cx: int
-    inner: Callable[[list[Evolution]], QuantumCircuit]
-    uses_ladders: bool = False
-
-    @property
-    def cx_count(self) -> int:
-        """The CX in all, if all qubits are coupled."""
-        return self.frame.cx_count + self.inner_cx
-
-    def circuit(self, run: list[Evolution]) -> QuantumCircuit:
-        """Build the replacement."""
-        circuit, qubits = self.inner(run), self.frame.qubits.tolist()
-        if self.frame.cx_count:
-            circuit.compose(self.frame.circuit, qubits, front=True, inplace=True)
-            circuit.compose(self.frame.circuit.inverse(), qubits, inplace=True)
-        return circuit
-
+# Every way to write a run is drafted with this share of that effort. Only the best gets it all.
+_DRAFT_SHARE = 0.1
 
 # The generators of a run, by the keys that they had before any change.
 Generators = dict[Hashable, Generator]
 ChooseLinks = Callable[[Bits], list[Links]]
 
 
-class Planner:
-    """Makes plans, and remembers its searches.
+@dataclass(frozen=True, eq=False)
+class Replacement:
+    """One way to write a run.
+
+    Attributes:
+        outer: The Clifford around it.
+        inner_cx: The CX between the Clifford and its inverse, before any routing.
+        inner: Builds what stands between them, for evolutions with the run's generators.
+        uses_ladders: Whether all synthesis is left to Qiskit, so that ``inner_cx`` is an estimate.
+        search_again: For a draft, repeats its search for networks with the full effort.
+    """
+
+    outer: OuterClifford
+    inner_cx: int
+    inner: Callable[[list[Evolution]], QuantumCircuit]
+    uses_ladders: bool = False
+    search_again: Callable[[], "Replacement"] | None = None
+
+    @property
+    def cx_count(self) -> int:
+        """The CX in all, before any routing."""
+        return self.outer.cx_count + self.inner_cx
+
+    def refined(self) -> "Replacement":
+        """Give the better of this draft and a full search."""
+        again = self if self.search_again is None else self.search_again()
+        return again if again.cx_count < self.cx_count else self
+
+    def circuit(self, run: list[Evolution]) -> QuantumCircuit:
+        """Build the replacement."""
+        circuit, qubits = self.inner(run), self.outer.qubits.tolist()
+        if self.outer.cx_count:
+            circuit.compose(self.outer.circuit, qubits, front=True, inplace=True)
+            circuit.compose(self.outer.circuit.inverse(), qubits, inplace=True)
+        return circuit
+
+
+class _Variant(NamedTuple):
+    """A run's generators inside a Clifford, their steps, and the links that networks may use."""
+
+    outer: OuterClifford
+    generators: Generators
+    steps: dict[Hashable, Step]
+    links: Links | None = None
+
+
+class ReplacementSearch:
+    """Drafts replacements, and remembers its searches.
+
+    Every evolution of a run that it is given must span all the run's qubits.
 
     Args:
         options: The keyword arguments of ``optimize``.
-        reorder_terms: Whether to offer plans with the terms in another order too.
-        flatten: Whether plans are written as plain gates, not evolution gates.
+        reorder_terms: Whether to offer replacements with the terms in another order too.
+        flatten: Whether they are written as plain gates, not evolution gates.
     """
 
     def __init__(self, options: dict[str, Any], reorder_terms: bool, flatten: bool) -> None:
@@ -126,167 +92,150 @@ class Planner:
         self._reorder_terms = reorder_terms
         self._flatten = flatten
         self._effort = _NETWORK_EFFORT * options["effort"]
-        self._frames = Memo(64)
+        self._cliffords = Memo(64)
         self._networks = Memo()
 
     def __getstate__(self) -> dict[str, Any]:
         # Qiskit pickles a pass to send it to its own workers, and no result depends on an executor.
         return {**vars(self), "_options": {**self._options, "executor": None}}
 
-    def gate_plans(self, run: list[Evolution]) -> list[Plan]:
-        """Give plans that rewrite each evolution by itself. All must span the run's qubits."""
-        plans = [*self._ladder_plans(run, self._frame(run, with_neighbours=False))]
-        for frame, generators in self._variants(run):
-            plans += self._network_plans(run, frame, generators, None)
-        return plans
+    def all_coupled(self, run: list[Evolution], joint: bool) -> list[Replacement]:
+        """Draft ladders and networks that ignore the device.
 
-    def joint_plans(self, run: list[Evolution]) -> list[Plan]:
-        """Give plans with one network through the whole run, if the effort pays for one."""
-        variants = self._variants(run) if len(_step_keys(run)) > 1 else ()
-        return [plan for variant in variants for plan in self._joint_plan(run, *variant, None)]
+        Args:
+            run: The evolutions.
+            joint: Whether one network may run through several evolutions.
+        """
+        outer = self._outer_clifford(run, with_neighbours=False)
+        variants = [
+            _variant(each, _conjugated(run, each)) for each in dict.fromkeys([NO_CLIFFORD, outer])
+        ]
+        if self._reorder_terms:
+            variants.append(_variant(outer, _reordered(variants[-1].generators)[0]))
+        drafts = [*self._ladders(run, outer)]
+        for variant in variants:
+            drafts += self._drafts(run, variant, joint)
+        return drafts
 
-    def device_plans(self, run: list[Evolution], choose: ChooseLinks, joint: bool) -> list[Plan]:
-        """Give plans whose CX all lie on a part of the device, so that they need no routing.
+    def on_device(
+        self, run: list[Evolution], choose: ChooseLinks, joint: bool
+    ) -> list[Replacement]:
+        """Draft networks whose CX all lie on a part of the device, so that they need no routing.
 
         Args:
             run: The evolutions.
             choose: Gives the links of some promising parts, for a string matrix.
             joint: Whether one network may run through several evolutions.
         """
-        given, plans = _conjugated(run, _NO_FRAME), list[Plan]()
+        given, drafts = _conjugated(run, NO_CLIFFORD), list[Replacement]()
         for generators in [given, _reordered(given)[0]] if self._reorder_terms else [given]:
-            strings = [step.strings for step in _steps(generators).values() if len(step.strings)]
-            placed = [
-                (plan, links)
-                for links in (choose(np.vstack(strings)) if strings else ())
-                for plan in self._network_plans(run, _NO_FRAME, generators, links)
-            ]
-            plans += [plan for plan, _ in placed]
-            if placed and joint and len(_step_keys(run)) > 1:
-                links = min(placed, key=lambda entry: entry[0].cx_count)[1]
-                plans += self._joint_plan(run, _NO_FRAME, generators, links)
-        return plans
+            variant = _variant(NO_CLIFFORD, generators)
+            strings = [step.strings for step in variant.steps.values() if len(step.strings)]
+            for links in choose(np.vstack(strings)) if strings else ():
+                drafts += self._drafts(run, variant._replace(links=links), joint)
+        return drafts
 
-    def _joint_plan(
-        self, run: list[Evolution], frame: Frame, generators: Generators, links: Links | None
-    ) -> Iterator[Plan]:
-        steps, keys = _steps(generators), _step_keys(run)
-        if len(steps) < len(generators):
-            return
-        length = sum(len(steps[key].strings) for key in keys)
-        if length and affordable_width(length, run[0].generator.num_qubits, self._effort) >= 1:
-            strings = np.vstack([steps[key].strings for key in keys])
-            network = self._network(strings, self._effort, links)
-            yield Plan(frame, network.cx_count, partial(_one_network, steps, network))
-
-    def cancelling_plans(self, run: list[Evolution]) -> list[Plan]:
-        """Give ladders in a frame that is chosen for their cancellation.
+    def cancelling_ladders(self, run: list[Evolution]) -> list[Replacement]:
+        """Give ladders inside a Clifford that is chosen for their cancellation.
 
         They need another search, which is worth making only where networks do not win.
         """
         if self._options["cost"] != "weight":
             return []
-        frame = self._frame(run, with_neighbours=True)
-        return [] if frame is _NO_FRAME else [*self._ladder_plans(run, frame)]
+        outer = self._outer_clifford(run, with_neighbours=True)
+        return [] if outer is NO_CLIFFORD else [*self._ladders(run, outer)]
 
-    def _variants(self, run: list[Evolution]) -> Iterator[tuple[Frame, Generators]]:
-        """Yield the frames and orders in which networks are tried."""
-        for frame in dict.fromkeys([_NO_FRAME, self._frame(run, with_neighbours=False)]):
-            generators = _conjugated(run, frame)
-            yield frame, generators
-        if self._reorder_terms:
-            yield frame, _reordered(generators)[0]
-
-    def _frame(self, run: list[Evolution], with_neighbours: bool) -> Frame:
-        terms = _all_terms(_conjugated(run, _NO_FRAME))
+    def _outer_clifford(self, run: list[Evolution], with_neighbours: bool) -> OuterClifford:
+        terms = _all_terms(_conjugated(run, NO_CLIFFORD))
         # A Clifford cannot turn a projector into one letter, so it leaves those qubits alone.
         qubits = np.flatnonzero((terms.x | terms.z).any(axis=0) & ~terms.projectors.any(axis=0))
         uses = sum(
             e.generator.formula.reps * len(t.coeffs) for e in run for t in e.generator.groups
         )
         if len(qubits) < 2 or uses <= len(qubits):
-            return _NO_FRAME
+            return NO_CLIFFORD
         operator = EvolutionTerms(terms.letters[:, qubits], terms.coeffs).to_operator(SparsePauliOp)
         if with_neighbours:
             # Two ladders cancel where they agree, which is where their product has no weight.
             paulis = operator.paulis
             operator = SparsePauliOp(paulis + paulis[1:].dot(paulis[:-1]))
+        key = digest(operator.paulis.x, operator.paulis.z, operator.coeffs, qubits)
+        return self._cliffords.get(
+            key, lambda: find_outer_clifford(operator, qubits, self._options)
+        )
 
-        def search() -> Frame:
-            options = dict(self._options)
-            if options["strategy"] == "auto":
-                options["effort"] *= _FRAME_EFFORT
-            result = optimize(operator, **options)
-            gates, clifford = synthesize_up_to_order(result.clifford)
-            frame = Frame(qubits, gates, clifford, result.initial_cost, result.cost)
-            return frame if frame.cx_count else _NO_FRAME
+    def _ladders(self, run: list[Evolution], outer: OuterClifford) -> Iterator[Replacement]:
+        """Leave the synthesis to Qiskit, with the qubits in the order that cancels most."""
+        generators = _conjugated(run, outer)
+        terms = _all_terms(generators)
+        x, z = terms.x, terms.z | terms.projectors
+        if outer is not NO_CLIFFORD:
+            orders = [np.argsort((x | z).sum(axis=0), kind="stable"), order_qubits(x, z)]
+            order = min(orders, key=lambda order: ladder_cx(x[:, order], z[:, order]))
+            yield self._ladders_in_order(run, outer, generators, order)
+        if self._reorder_terms:
+            yield self._ladders_in_order(run, outer, *_reordered(generators))
 
-        key = _digest(operator.paulis.x, operator.paulis.z, operator.coeffs, qubits)
-        return self._frames.get(key, search)
+    def _ladders_in_order(
+        self, run: list[Evolution], outer: OuterClifford, generators: Generators, order: Ints
+    ) -> Replacement:
+        place = partial(EvolutionTerms.placed, qubits=np.argsort(order), num_qubits=len(order))
+        generators = {key: generator.mapped(place) for key, generator in generators.items()}
+        counts = {key: _ladder_count(generator) for key, generator in generators.items()}
+        build = partial(_evolution_gates, generators, {}, order.tolist(), self._flatten)
+        count = sum(counts[each.generator.key] for each in run)
+        return Replacement(outer, count, build, uses_ladders=True)
+
+    def _drafts(self, run: list[Evolution], variant: _Variant, joint: bool) -> list[Replacement]:
+        """Draft a network for each generator and, if the effort pays for it, one for the run."""
+        # With all qubits coupled, a ladder is the best network for one rotation.
+        least = 2 if variant.links is None else 1
+        steps = {key: step for key, step in variant.steps.items() if len(step.strings) >= least}
+        searches = []
+        if steps:
+            searches.append(partial(self._separate_networks, run, variant._replace(steps=steps)))
+        keys = _step_keys(run)
+        if joint and len(keys) > 1 and len(variant.steps) == len(variant.generators):
+            length = sum(len(variant.steps[key].strings) for key in keys)
+            if length and affordable_width(length, run[0].generator.num_qubits, self._effort) >= 1:
+                searches.append(partial(self._joint_network, run, variant))
+        return [
+            replace(search(_DRAFT_SHARE * self._effort), search_again=partial(search, self._effort))
+            for search in searches
+        ]
+
+    def _separate_networks(
+        self, run: list[Evolution], variant: _Variant, effort: float
+    ) -> Replacement:
+        total = sum(len(step.strings) for step in variant.steps.values())
+        counts, formulas = {}, {}
+        for key, generator in variant.generators.items():
+            if (step := variant.steps.get(key)) is None:
+                counts[key] = _ladder_count(generator)
+                continue
+            network = self._network(step.strings, effort * len(step.strings) / total, variant.links)
+            formulas[key] = with_network(generator.formula, step, network)
+            counts[key] = generator.formula.reps * network.cx_count
+        qubits = list(range(run[0].generator.num_qubits))
+        build = partial(_evolution_gates, variant.generators, formulas, qubits, self._flatten)
+        return Replacement(variant.outer, sum(counts[each.generator.key] for each in run), build)
+
+    def _joint_network(self, run: list[Evolution], variant: _Variant, effort: float) -> Replacement:
+        strings = np.vstack([variant.steps[key].strings for key in _step_keys(run)])
+        network = self._network(strings, effort, variant.links)
+        build = partial(_one_network, variant.steps, network)
+        return Replacement(variant.outer, network.cx_count, build)
 
     def _network(self, strings: Bits, effort: float, links: Links | None) -> Network:
         if links is not None:
-            key = _digest(strings, links.distances, links.prices), effort
+            key = digest(strings, links.distances, links.prices), effort
             return self._networks.get(key, lambda: find_network(strings, effort / 2, links))
         # On the qubits that are acted on, equal local evolutions share a search.
         size = strings.shape[1] // 2
         qubits = np.flatnonzero(strings.reshape(-1, size).any(axis=0))
         local = strings[:, np.append(qubits, size + qubits)]
-        network = self._networks.get((_digest(local), effort), lambda: find_network(local, effort))
+        network = self._networks.get((digest(local), effort), lambda: find_network(local, effort))
         return network.placed(qubits, size)
-
-    def _ladder_plans(self, run: list[Evolution], frame: Frame) -> Iterator[Plan]:
-        """Leave the synthesis to Qiskit, with the qubits in the order that cancels most."""
-        generators = _conjugated(run, frame)
-        terms = _all_terms(generators)
-        x, z = terms.x, terms.z | terms.projectors
-        if frame is not _NO_FRAME:
-            orders = [np.argsort((x | z).sum(axis=0), kind="stable"), order_qubits(x, z)]
-            order = min(orders, key=lambda order: ladder_cx(x[:, order], z[:, order]))
-            yield self._ladder_plan(run, frame, generators, order)
-        if self._reorder_terms:
-            yield self._ladder_plan(run, frame, *_reordered(generators))
-
-    def _ladder_plan(
-        self, run: list[Evolution], frame: Frame, generators: Generators, order: Ints
-    ) -> Plan:
-        place = partial(EvolutionTerms.placed, qubits=np.argsort(order), num_qubits=len(order))
-        generators = {key: generator.mapped(place) for key, generator in generators.items()}
-        counts = {key: _ladder_count(generator) for key, generator in generators.items()}
-        build = partial(_evolution_gates, generators, {}, order.tolist(), self._flatten)
-        count = sum(counts[evolution.generator.key] for evolution in run)
-        return Plan(frame, count, build, uses_ladders=True)
-
-    def _network_plans(
-        self, run: list[Evolution], frame: Frame, generators: Generators, links: Links | None
-    ) -> Iterator[Plan]:
-        """Give each generator a network of its own."""
-        # With all qubits coupled, a ladder is the best network for one rotation.
-        least = 2 if links is None else 1
-        steps = {
-            key: step for key, step in _steps(generators).items() if len(step.strings) >= least
-        }
-        if not steps:
-            return
-        total = sum(len(step.strings) for step in steps.values())
-        counts, formulas = {}, {}
-        for key, generator in generators.items():
-            if (step := steps.get(key)) is None:
-                counts[key] = _ladder_count(generator)
-                continue
-            network = self._network(step.strings, self._effort * len(step.strings) / total, links)
-            formulas[key] = with_network(generator.formula, step, network)
-            counts[key] = generator.formula.reps * network.cx_count
-        qubits = list(range(run[0].generator.num_qubits))
-        build = partial(_evolution_gates, generators, formulas, qubits, self._flatten)
-        yield Plan(frame, sum(counts[evolution.generator.key] for evolution in run), build)
-
-
-def _digest(*arrays: np.ndarray) -> bytes:
-    digest = blake2b()
-    for array in arrays:
-        digest.update(repr(array.shape).encode() + array.tobytes())
-    return digest.digest()
 
 
 def _step_keys(run: list[Evolution]) -> list[Hashable]:
@@ -294,19 +243,20 @@ def _step_keys(run: list[Evolution]) -> list[Hashable]:
     return [each.generator.key for each in run for _ in range(each.generator.formula.reps)]
 
 
-def _conjugated(run: list[Evolution], frame: Frame) -> Generators:
+def _conjugated(run: list[Evolution], outer: OuterClifford) -> Generators:
     distinct = {evolution.generator.key: evolution.generator for evolution in run}
-    return {key: generator.mapped(frame.conjugate) for key, generator in distinct.items()}
+    return {key: generator.mapped(outer.conjugate) for key, generator in distinct.items()}
 
 
-def _steps(generators: Generators) -> dict[Hashable, Step]:
+def _variant(outer: OuterClifford, generators: Generators) -> _Variant:
     """Expand the generators that may become networks. A network cannot keep inner barriers."""
-    return {
+    steps = {
         key: step
         for key, generator in generators.items()
         if not generator.formula.insert_barriers
         and (step := expand_step(generator.operator, generator.formula)) is not None
     }
+    return _Variant(outer, generators, steps)
 
 
 def _all_terms(generators: Generators) -> EvolutionTerms:
@@ -341,17 +291,26 @@ def _evolution_gates(
     flatten: bool,
     run: list[Evolution],
 ) -> QuantumCircuit:
-    circuit = QuantumCircuit(len(qubits))
+    """Write each evolution of a run by itself.
+
+    Args:
+        generators: What the run's generators have become.
+        formulas: The formulas that carry networks. Other generators keep their own.
+        qubits: The run's qubit for each of the generators'.
+        flatten: Whether to write plain gates.
+        run: The evolutions, for their times and labels.
+    """
+    circuit, gates = QuantumCircuit(len(qubits)), Memo(64)
     for evolution in run:
-        key = evolution.generator.key
+        key, time, label = evolution.generator.key, evolution.time, evolution.label
         formula = formulas.get(key, generators[key].formula)
-        gate = PauliEvolutionGate(
-            generators[key].operator, evolution.time, evolution.label, formula
-        )
-        if flatten:
-            circuit.compose(gate.definition, qubits, inplace=True, copy=False)
-        else:
-            circuit.append(gate, qubits, copy=False)
+        build = partial(PauliEvolutionGate, generators[key].operator, time, label, formula)
+        if not flatten:
+            circuit.append(build(), qubits, copy=False)
+            continue
+        # Equal steps share one synthesis.
+        gate = gates.get((key, time), build) if isinstance(time, float) else build()
+        circuit.compose(gate.definition, qubits, inplace=True, copy=False)
     return circuit
 
 

@@ -1,7 +1,5 @@
 """The transpiler pass."""
 
-import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,24 +13,22 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.quantum_info import Clifford
 from qiskit.transpiler import PassManager, TransformationPass
 
-from qiskit_rsd.device.counting import compiled_count, default_pipeline
+from qiskit_rsd.device.counting import REFUSED, CompiledCost, compiled_cost, default_pipeline
 from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.search.costs import Cost
 from qiskit_rsd.search.driver import Strategy
 from qiskit_rsd.search.optimize import check_options
+from qiskit_rsd.transpiler.choosing import Chooser, Verdict
 from qiskit_rsd.transpiler.devices import PipelineDevice
 from qiskit_rsd.transpiler.evolutions import Evolution
-from qiskit_rsd.transpiler.replacements import ChooseLinks, Memo, Plan, Planner
+from qiskit_rsd.transpiler.memo import Memo
+from qiskit_rsd.transpiler.randomness import random_states_restored
+from qiskit_rsd.transpiler.replacements import ReplacementSearch
 from qiskit_rsd.transpiler.runs import Piece, rewrite_runs
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
 MAX_RUN_QUBITS = 1024
 """A wider run is left as it is: each state of the network search grows as the square of this."""
-
-# Compiling seldom removes more than a tenth of a plan's CX, so a plan far behind is not tried.
-_LEAST_SHARE_LEFT = 0.9
-# The second stands in if Qiskit's layout stage misses the embedding of the first.
-_DEVICE_PLANS = 2
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,8 @@ class RSDPass(TransformationPass):
     ``U H U†``, and ``U†``. Each new gate keeps its product formula, and carries a Pauli network
     that Qiskit then uses to synthesise it. The unitary of the product formulas stays the same,
     global phase included. A run is replaced only if that lowers the compiled count of two-qubit
-    gates, both of the run and of the whole circuit.
+    gates, both of the run and of the whole circuit. If the pipeline's device states error rates,
+    the expected error decides instead.
 
     ``property_set["rsd_rewrites"]`` lists a ``Rewrite`` for each replaced run. Run the pass before
     layout.
@@ -106,6 +103,8 @@ class RSDPass(TransformationPass):
         True
     """
 
+    _may_estimate = False
+
     def __init__(
         self,
         strategy: Strategy = "auto",
@@ -139,7 +138,7 @@ class RSDPass(TransformationPass):
             "executor": executor,
             "progress": progress,
         }
-        self._planner = Planner(options, reorder_terms, bool(flatten))
+        self._search = ReplacementSearch(options, reorder_terms, bool(flatten))
         self._flatten = flatten
         self._seed, self._given_pipeline = int(seed), pipeline
         self._verdicts = Memo(256)
@@ -167,16 +166,34 @@ class RSDPass(TransformationPass):
         self.property_set["rsd_rewrites"] = []
         if result is None:
             return dag
-        # Runs were counted alone, but gates cancel and are routed across their edges.
-        is_one_run = len(rewrites) == 1 and circuit.count_ops() == {
-            "PauliEvolution": rewrites[0].num_evolutions
-        }
-        if not is_one_run:
-            before = compiled_count(circuit, self._pipeline)
-            if math.isfinite(before) and compiled_count(result, self._pipeline) >= before:
+        # Runs were compiled alone, but gates cancel and are routed across their edges.
+        if not self._is_one_run(circuit, rewrites):
+            before = self._cost(circuit)
+            if before != REFUSED and not self._cost(result).improves_on(before):
                 return dag
         self.property_set["rsd_rewrites"] = rewrites
         return circuit_to_dag(result, copy_operations=False)
+
+    def _cost(self, circuit: QuantumCircuit) -> CompiledCost:
+        with random_states_restored(circuit):
+            return compiled_cost(circuit, self._pipeline, self._device.target)
+
+    def _is_one_run(self, circuit: QuantumCircuit, rewrites: list[Rewrite]) -> bool:
+        """Tell whether a circuit holds one rewritten run, and nothing else that bears on it."""
+        gates = list(circuit.data)
+        if self._device.is_ideal:
+            # There a prepared basis state and `measure_all` change no count of two-qubit gates.
+            fences = [
+                place
+                for place, gate in enumerate(gates)
+                if gate.name == "barrier" and len(gate.qubits) == circuit.num_qubits
+            ]
+            if fences and all(gate.name == "measure" for gate in gates[fences[-1] + 1 :]):
+                gates = gates[: fences[-1]]
+            gates = [gate for gate in gates if not gate.is_standard_gate() or len(gate.qubits) > 1]
+        return len(rewrites) == 1 and [gate.name for gate in gates] == rewrites[
+            0
+        ].num_evolutions * ["PauliEvolution"]
 
     def _rewrite(
         self,
@@ -185,7 +202,14 @@ class RSDPass(TransformationPass):
         pieces: list[Piece],
         wires: dict[Qubit, Qubit],
     ) -> QuantumCircuit | None:
-        """Give the replacement of one run, if there is a better one, and record it."""
+        """Give the replacement of one run, if there is a better one.
+
+        Args:
+            circuit: The outermost circuit.
+            rewrites: The records, to which this adds.
+            pieces: The run.
+            wires: Its qubits, each with the qubit of ``circuit`` that it stands for.
+        """
         if not 2 <= len(wires) <= MAX_RUN_QUBITS:
             return None
         index = {qubit: place for place, qubit in enumerate(wires)}
@@ -193,68 +217,41 @@ class RSDPass(TransformationPass):
         run = _widened([piece.evolution for piece in pieces if piece.evolution], qargs, len(wires))
         qubits = tuple(circuit.find_bit(qubit).index for qubit in wires.values())
 
-        def count(part: QuantumCircuit) -> float:
+        def cost_of(part: QuantumCircuit) -> CompiledCost:
             # The pipeline may hold a layout, so it gets all of the circuit's qubits.
             whole = QuantumCircuit(circuit.qubits, *circuit.qregs)
             whole.compose(part, qubits, inplace=True, copy=False)
-            return compiled_count(whole, self._pipeline)
+            return compiled_cost(whole, self._pipeline, self._device.target)
 
-        def count_original() -> float:
-            original = QuantumCircuit(len(wires))
+        def choose() -> Verdict | None:
+            original, device = QuantumCircuit(len(wires)), self._device
             for piece, places in zip(pieces, qargs, strict=True):
                 original.append(piece.instruction.operation, places)
-            return count(original)
+            may_estimate = self._may_estimate and device.is_ideal
+            chooser = Chooser(run, original, self._search, cost_of, may_estimate)
+            parts = partial(device.parts, circuit, qubits) if device.is_sparse else None
+            verdict = chooser.choose(parts, joint=bool(self._flatten))
+            if verdict is None and self._flatten is None:
+                return chooser.choose(parts, joint=True)
+            return verdict
 
         steps = tuple((evolution.generator.key, str(evolution.time)) for evolution in run)
-        key = (steps, tuple(qargs), qubits, circuit.num_qubits)
-        parts = partial(self._device.parts, circuit, qubits)
-        before, after, plan = self._verdicts.get(
-            key, partial(self._choose, run, parts, count, count_original)
-        )
-        if plan is None:
+        verdict = self._verdicts.get((steps, tuple(qargs), qubits, circuit.num_qubits), choose)
+        if verdict is None:
             return None
-        frame = plan.frame
-        clifford = QuantumCircuit(len(wires)).compose(frame.circuit, frame.qubits.tolist())
+        replacement, before, after = verdict
+        outer = replacement.outer
+        clifford = QuantumCircuit(len(wires)).compose(outer.circuit, outer.qubits.tolist())
         rewrites.append(
-            Rewrite(qubits, len(run), clifford, frame.initial_cost, frame.cost, before, after)
+            Rewrite(qubits, len(run), clifford, outer.initial_cost, outer.cost, before, after)
         )
-        return plan.circuit(run)
+        return replacement.circuit(run)
 
-    def _choose(
-        self,
-        run: list[Evolution],
-        parts: ChooseLinks,
-        count: Callable[[QuantumCircuit], float],
-        count_original: Callable[[], float],
-    ) -> tuple[float, float, Plan | None]:
-        """Give a run's compiled count, the lowest count found, and the plan, if any, with it."""
-        counts: dict[Plan | None, float] = {}
 
-        def attempt(plans: list[Plan]) -> None:
-            for plan in sorted(plans, key=lambda plan: plan.cx_count):
-                if not counts:
-                    counts[None] = count_original()
-                if len(counts) == 1 or _LEAST_SHARE_LEFT * plan.cx_count < min(counts.values()):
-                    counts[plan] = count(plan.circuit(run))
+class StagePass(RSDPass):
+    """The init stage's pass, which estimates the counts of a long run that clearly gains."""
 
-        def best_of(plans: list[Plan]) -> list[Plan]:
-            return sorted(plans, key=lambda plan: plan.cx_count)[:_DEVICE_PLANS]
-
-        planner = self._planner
-        if self._device.is_sparse:
-            # Their counts are final, if a layout is found, so they often rule out the rest.
-            attempt(best_of(planner.device_plans(run, parts, bool(self._flatten))))
-        attempt(planner.gate_plans(run) + (planner.joint_plans(run) if self._flatten else []))
-        if any(plan and plan.uses_ladders for plan in counts):
-            attempt(planner.cancelling_plans(run))
-        if self._flatten is None and min(counts, key=counts.__getitem__, default=None) is None:
-            attempt(planner.joint_plans(run))
-            if self._device.is_sparse:
-                attempt(best_of(planner.device_plans(run, parts, True)))
-        if not counts:
-            return 0, 0, None
-        best = min(counts, key=counts.__getitem__)
-        return counts[None], counts[best], best
+    _may_estimate = True
 
 
 def _widened(run: list[Evolution], qargs: list[tuple[int, ...]], size: int) -> list[Evolution]:

@@ -105,7 +105,7 @@ def _open(instruction: CircuitInstruction, origin: int) -> tuple[list[Piece], Pa
     if instruction.is_standard_gate():
         return [Piece(instruction, origin, None)], 0
     whole = Piece(instruction, origin, read_evolution(instruction.operation))
-    definition = None if whole.evolution else _composite_definition(instruction.operation)
+    definition = None if whole.evolution else composite_definition(instruction.operation)
     if definition is None:
         return [whole], 0
     qubits = dict(zip(definition.qubits, instruction.qubits, strict=True))
@@ -125,7 +125,7 @@ def _open(instruction: CircuitInstruction, origin: int) -> tuple[list[Piece], Pa
     return (pieces, phase) if any(piece.evolution for piece in pieces) else ([whole], 0)
 
 
-def _composite_definition(operation: object) -> QuantumCircuit | None:
+def composite_definition(operation: object) -> QuantumCircuit | None:
     """Give the definition of a wrapped circuit or a user's gate. Qiskit's own can be costly."""
     if not isinstance(operation, Instruction) or is_conditional(operation):
         return None

@@ -54,10 +54,17 @@ def test_dead_qubits_and_links_are_dropped(errors):
         usable_graph(line_target(**errors), 5)
 
 
-def test_a_link_works_if_any_gate_on_it_does():
-    target = line_target(cx={(1, 2): 1.0, (3, 4): None})
-    target.add_instruction(CZGate(), {(2, 1): InstructionProperties(error=0.02)})
-    assert len(working(usable_graph(target, 6))) == 6
+def test_a_link_is_dead_if_one_direction_or_one_gate_is():
+    assert working(usable_graph(line_target(cx={(2, 1): 1.0}), 4)) == [2, 3, 4, 5]
+    for broken, sound in (1.0, 0.02), (0.02, 1.0):
+        target = line_target(cx={(1, 2): broken})
+        target.add_instruction(CZGate(), {(2, 1): InstructionProperties(error=sound)})
+        assert working(usable_graph(target, 4)) == [2, 3, 4, 5]
+
+
+def test_a_link_has_its_worst_error_and_works_if_none_is_stated():
+    graph = usable_graph(line_target(cx={(1, 0): 0.03, (3, 4): None}), 6)
+    assert graph.errors.tolist() == [0.03, 0.01, 0.01, 0, 0.01]
 
 
 def test_routes_that_could_cross_a_dead_link_are_marked():

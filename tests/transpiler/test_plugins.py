@@ -1,21 +1,30 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, SparsePauliOp
-from qiskit.synthesis import SuzukiTrotter
-from qiskit.transpiler import CouplingMap, generate_preset_pass_manager, preset_passmanagers
-from qiskit.transpiler.passes import HLSConfig
+from qiskit.synthesis import QDrift, SuzukiTrotter
+from qiskit.transpiler import (
+    CouplingMap,
+    InstructionProperties,
+    Target,
+    generate_preset_pass_manager,
+    preset_passmanagers,
+)
+from qiskit.transpiler.passes import HLSConfig, UnrollForLoops
 from qiskit_nature.second_q.hamiltonians import FermiHubbardModel
 from qiskit_nature.second_q.hamiltonians.lattices import SquareLattice
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import RSDPass
-from qiskit_rsd.transpiler import replacements
+from qiskit_rsd.transpiler import cliffords, rsd_pass
+from qiskit_rsd.transpiler.replacements import ReplacementSearch
 
 BASIS = ["cx", "rz", "sx", "x"]
 
@@ -96,17 +105,23 @@ def test_ten_hubbard_steps_need_about_half_the_gates():
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("flatten", [True, False])
-def test_networks_lie_on_the_device_and_keep_the_unitary(order, flatten):
+def test_networks_lie_on_the_device_and_keep_the_unitary(order, flatten, monkeypatch):
     operator, device = hubbard(1, 3, 1).data[0].operation.operator, CouplingMap.from_heavy_hex(3)
     circuit, formula = QuantumCircuit(6), SuzukiTrotter(order, reps=2)
     for time in (0.1, 0.3):
         circuit.append(PauliEvolutionGate(operator, time, synthesis=formula), circuit.qubits)
     options = {"coupling_map": device, "basis_gates": BASIS, "seed_transpiler": 1}
     pipeline = generate_preset_pass_manager(2, **options)
+    best = RSDPass(pipeline=pipeline, flatten=flatten, effort=0.2)(circuit)
+    assert Operator(best.decompose("PauliEvolution")) == Operator(circuit.decompose())
+    # On so few qubits a network that ignores the links may win even after routing. Without such
+    # rivals, the winner must need no routing.
+    monkeypatch.setattr(ReplacementSearch, "all_coupled", lambda *_: [])
     lighter = RSDPass(pipeline=pipeline, flatten=flatten, effort=0.2)(circuit)
+    assert pipeline.run(best).count_ops()["cx"] <= pipeline.run(lighter).count_ops()["cx"]
     plain = lighter.decompose("PauliEvolution")
     assert Operator(plain) == Operator(circuit.decompose())
-    assert not flatten or pipeline.run(lighter).count_ops()["cx"] <= plain.count_ops()["cx"]
+    assert pipeline.run(lighter).count_ops()["cx"] <= plain.count_ops()["cx"]
     assert pipeline.run(lighter).count_ops()["cx"] < pipeline.run(circuit).count_ops()["cx"]
 
 
@@ -138,9 +153,9 @@ def test_works_without_a_basis():
 
 
 def test_the_transpilers_seed_reaches_the_search(monkeypatch):
-    seeds, original = set(), replacements.optimize
+    seeds, original = set(), cliffords.optimize
     monkeypatch.setattr(
-        replacements, "optimize", lambda *a, **k: seeds.add(k["seed"]) or original(*a, **k)
+        cliffords, "optimize", lambda *a, **k: seeds.add(k["seed"]) or original(*a, **k)
     )
     first, second = (compile_(hopping(2), seed_transpiler=11, **INIT) for _ in range(2))
     assert first == second
@@ -182,3 +197,121 @@ def test_the_time_of_a_zero_operator_stays_a_parameter():
     circuit = hopping(2)
     circuit.append(PauliEvolutionGate(SparsePauliOp("IIIII", 0), Parameter("idle")), range(5))
     assert compile_(circuit, **INIT).parameters == compile_(circuit).parameters
+
+
+def with_second_measurement():
+    backend = GenericBackendV2(5, seed=1)
+    backend.target.add_instruction(Instruction("measure_2", 1, 1, []), {(0,): None})
+    return {"backend": backend}
+
+
+PIPELINES = {
+    "a simulator": lambda: {"backend": BasicSimulator()},
+    "an instruction that is not standard": with_second_measurement,
+    "control flow": lambda: {"backend": GenericBackendV2(5, control_flow=True, seed=1)},
+    "no connectivity": lambda: {"target": Target.from_configuration(["cz", "u"], 5)},
+    "a basis alone": lambda: {"basis_gates": ["rzz", "ecr", "rx", "rz"]},
+    "links alone": lambda: {"coupling_map": CouplingMap.from_line(5, bidirectional=False)},
+    "a layout alone": lambda: {"basis_gates": BASIS, "initial_layout": [4, 0, 1, 3, 2]},
+}
+
+
+@pytest.mark.parametrize("name", PIPELINES)
+@pytest.mark.parametrize("ours", [INIT, hls()], ids=["init", "hls"])
+def test_works_wherever_stock_transpile_does(ours, name):
+    circuit = hopping(1)
+    result = transpile(circuit, seed_transpiler=1, **PIPELINES[name](), **ours)
+    assert Operator.from_circuit(result) == Operator(circuit.decompose())
+
+
+def test_the_expected_error_decides_and_not_the_count():
+    """The ladders avoid the link (0, 2), which saves gates and is a hundred times worse."""
+    backend = GenericBackendV2(3, BASIS, seed=1)
+    circuit = trotter(SparsePauliOp(["ZZZ", "XXX", "YYX", "ZXY", "XZY", "YZX"]), 2)
+    options = {"backend": backend, "initial_layout": [0, 1, 2], "optimization_level": 1}
+
+    def counts(error):
+        for link in list(backend.target["cx"]):
+            properties = InstructionProperties(error=error if 1 not in link else 0.002)
+            backend.target.update_instruction_properties("cx", link, properties)
+        return [compile_(circuit, **options, **each).count_ops()["cx"] for each in (INIT, {})]
+
+    ours, stock = counts(0.002)
+    assert ours < stock
+    assert counts(0.2) == [stock, stock]
+
+
+def drifting(place):
+    """Two evolutions that share a seeded QDrift, with evolutions that we rewrite between them."""
+    gate = PauliEvolutionGate(SparsePauliOp(["XZZZX", "IYZYI", "ZIIII"]), 0.6, None, QDrift(seed=1))
+    inner, circuit = QuantumCircuit(5), QuantumCircuit(5)
+    inner.append(gate, range(5))
+    for _ in range(2):
+        if place == "in a loop":
+            circuit.for_loop([0], None, inner, range(5), [])
+        else:
+            drift = {"plain": gate, "wrapped": inner.to_gate(), "annotated": gate.inverse(True)}
+            circuit.append(drift[place], range(5))
+        circuit.compose(hopping(1), inplace=True)
+    return circuit
+
+
+@pytest.mark.parametrize("place", ["plain", "wrapped", "annotated", "in a loop"])
+def test_a_seeded_qdrift_draws_the_same_sample(place):
+    def unitary(circuit):
+        return Operator.from_circuit(UnrollForLoops()(compile_(circuit, optimization_level=1)))
+
+    assert unitary(RSDPass(effort=0.1, flatten=True)(drifting(place))) == unitary(drifting(place))
+    ours, stock = (compile_(drifting(place), **each) for each in (INIT, {}))
+    assert ours != stock
+    assert Operator(UnrollForLoops()(ours)).equiv(Operator(UnrollForLoops()(stock)))
+
+
+@pytest.mark.parametrize("scale", [1e-34, 1e-15, 1e15])
+@pytest.mark.parametrize("ours", [INIT, hls()], ids=["init", "hls"])
+def test_units_that_qiskits_parameters_lose_get_a_warning(ours, scale):
+    operator = hopping(1).data[0].operation.operator
+    circuit = QuantumCircuit(5)
+    circuit.append(PauliEvolutionGate(operator * scale, Parameter("t")), range(5))
+    with pytest.warns(UserWarning, match="assign the time before transpiling"):
+        compile_(circuit, optimization_level=1, **ours)
+    result = compile_(circuit.assign_parameters([0.1 / scale]), optimization_level=1, **ours)
+    assert Operator(result) == Operator(hopping(1).decompose())
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_other_units_and_rounding_noise_are_exact_with_a_parameter(scale):
+    operator = hopping(1).data[0].operation.operator + SparsePauliOp("XXIII", 1e-17)
+    circuit = QuantumCircuit(5)
+    circuit.append(PauliEvolutionGate(operator * scale, Parameter("t")), range(5))
+    result = RSDPass(effort=0.1, flatten=True)(circuit)
+    assert "cx" in result.count_ops()
+    assert Operator(result.assign_parameters([0.1 / scale])) == Operator(hopping(1).decompose())
+
+
+@pytest.mark.parametrize("time", [1e308, -np.inf, np.nan])
+def test_angles_that_overflow_are_left_to_qiskit(time):
+    circuit = QuantumCircuit(5)
+    circuit.append(PauliEvolutionGate(4 * hopping(1).data[0].operation.operator, time), range(5))
+    assert RSDPass(effort=0.1, flatten=True)(circuit).count_ops() == {"PauliEvolution": 1}
+
+
+def test_many_equal_steps_are_judged_without_compiling_them_all(monkeypatch):
+    sizes, original = [], rsd_pass.compiled_cost
+    monkeypatch.setattr(
+        rsd_pass, "compiled_cost", lambda c, *a: sizes.append(c.size()) or original(c, *a)
+    )
+    circuit = QuantumCircuit(5)
+    circuit.x(0)
+    circuit.compose(hopping(8), inplace=True)
+    result = compile_(circuit.measure_all(inplace=False), **INIT)
+    assert max(sizes) == 2
+    assert result.count_ops()["cx"] < compile_(circuit).count_ops()["cx"]
+    result.remove_final_measurements()
+    assert Operator(result).equiv(Operator(circuit.decompose()))
+
+
+@pytest.mark.parametrize("labels", [["IIXX", "IIZY", "XXII", "ZYII"], ["IZZZ", "ZZZI"]])
+def test_equal_steps_that_qiskit_merges_are_never_worse(labels):
+    assert ratio(trotter(SparsePauliOp(labels), 12), INIT) <= 1

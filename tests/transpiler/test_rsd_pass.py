@@ -23,7 +23,7 @@ from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd import Descent, RSDPass, pauli_weight
-from qiskit_rsd.transpiler import replacements, runs
+from qiskit_rsd.transpiler import cliffords, replacements, runs
 from tests.oracles import rotate
 
 BASIS = ["cx", "rz", "sx", "x"]
@@ -343,10 +343,10 @@ def test_leaves_a_run_whose_neighbours_already_cancel_it():
 
 def test_equal_operators_share_one_search(monkeypatch):
     searches = []
-    for name in ("optimize", "find_network"):
-        original = getattr(replacements, name)
+    for module, name in (cliffords, "optimize"), (replacements, "find_network"):
+        original = getattr(module, name)
         monkeypatch.setattr(
-            replacements, name, lambda *a, f=original, **k: searches.append(f) or f(*a, **k)
+            module, name, lambda *a, f=original, **k: searches.append(f) or f(*a, **k)
         )
     run(steps(hidden_chain(6), 4))
     alone = searches.copy()
@@ -371,9 +371,9 @@ def test_reordering_is_opt_in_and_keeps_the_operator():
 
 
 def test_the_result_saves_inverts_and_takes_controls():
-    circuit = steps(hidden_chain(4), synthesis=SuzukiTrotter(2))
-    circuit.compose(steps(hidden_chain(4), synthesis=LieTrotter(reps=2)), inplace=True)
-    result, _ = check(circuit)
+    circuit = steps(hidden_chain(), synthesis=SuzukiTrotter(2))
+    circuit.compose(steps(hidden_chain(), synthesis=LieTrotter(reps=2)), inplace=True)
+    result, _ = check(circuit, flatten=False)
     file = io.BytesIO()
     qpy.dump(result, file)
     file.seek(0)

@@ -24,7 +24,7 @@ from qiskit_rsd.hamiltonians.libraries import as_nature
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.synthesis.clifford.circuits import synthesize
 from qiskit_rsd.synthesis.ladders.block_order import in_block_order
-from qiskit_rsd.transpiler.replacements import Memo
+from qiskit_rsd.transpiler.memo import Memo
 
 Frame = tuple[int, ...] | None
 """An order of the modes for Jordan-Wigner, or ``MAPPER``."""

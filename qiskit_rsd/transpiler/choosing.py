@@ -1,0 +1,152 @@
+"""Which replacement of a run to keep. Compiling is slow, so only the promising ones are tried."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+from qiskit import QuantumCircuit
+
+from qiskit_rsd.device.counting import CompiledCost
+from qiskit_rsd.transpiler.evolutions import Evolution
+from qiskit_rsd.transpiler.replacements import ChooseLinks, Replacement, ReplacementSearch
+
+# The second draft is searched in full too if it is at most so far behind the first.
+_DRAFT_NOISE, _DEVICE_DRAFT_NOISE = 1.03, 1.1
+# Compiling seldom removes more than a tenth of a network's CX.
+_LEAST_SHARE_LEFT = 0.9
+# Routing multiplies the CX of a run's replacements by factors that differ by up to this ratio.
+_ROUTING_SPREAD = 0.6
+# Ladders in another Clifford are worth a search if these ladders are at most so far behind.
+_LADDERS_IN_REACH = 1.1
+# From this many equal steps on, compiling one and then two is quicker than compiling them all.
+_MANY_STEPS = 6
+# An estimate settles the choice only if the replacement needs at most this share of its gates.
+_CLEAR_GAIN = 0.75
+
+_by_cx = attrgetter("cx_count")
+
+
+class Verdict(NamedTuple):
+    """A replacement, and the run's two-qubit gates without and with it."""
+
+    replacement: Replacement
+    gates_before: float
+    gates_after: float
+
+
+def _with_best_refined(drafts: list[Replacement], noise: float) -> list[Replacement]:
+    """Refine the shortest draft, and the next if it is within a factor ``noise``, and sort all."""
+    drafts = sorted(drafts, key=_by_cx)
+    best = [each.refined() for each in drafts[:2] if each.cx_count <= noise * drafts[0].cx_count]
+    return sorted(best + drafts[len(best) :], key=_by_cx)
+
+
+class Chooser:
+    """Compares the replacements of one run with each other, and with the run itself.
+
+    Args:
+        run: The evolutions, each on all the run's qubits.
+        original: The run as the user wrote it, with one instruction for each evolution.
+        search: Drafts the replacements.
+        cost_of: Compiles a circuit on the run's qubits.
+        may_estimate: Whether a clear gain may go uncompiled. There must be no device.
+    """
+
+    def __init__(
+        self,
+        run: list[Evolution],
+        original: QuantumCircuit,
+        search: ReplacementSearch,
+        cost_of: Callable[[QuantumCircuit], CompiledCost],
+        may_estimate: bool,
+    ) -> None:
+        self._run, self._original, self._search = run, original, search
+        self._cost_of, self._may_estimate = cost_of, may_estimate
+        self._costs: dict[Replacement, CompiledCost] = {}
+        self._original_cost: CompiledCost | None = None
+
+    def choose(self, parts: ChooseLinks | None, joint: bool) -> Verdict | None:
+        """Give the best replacement so far, or None if the run is better as it is.
+
+        Args:
+            parts: Gives parts of the device. None stands for all qubits coupled.
+            joint: Whether one network may run through several evolutions.
+        """
+        if parts is None:
+            drafts = _with_best_refined(self._all_coupled(joint), _DRAFT_NOISE)
+            if drafts and self._may_estimate and (verdict := self._clear_gain(drafts[0])):
+                return verdict
+            self._compile_unrouted(drafts)
+        else:
+            drafts = self._search.on_device(self._run, parts, joint)
+            # The second stands in if Qiskit's layout stage misses the place of the first.
+            self._compile_unrouted(_with_best_refined(drafts, _DEVICE_DRAFT_NOISE)[:2])
+            self._compile_routed(self._all_coupled(joint))
+        if not self._costs:
+            return None
+        before = self._before()
+        gains = [each for each, cost in self._costs.items() if cost.improves_on(before)]
+        if not gains:
+            return None
+        best = min(gains, key=self._costs.__getitem__)
+        return Verdict(best, before.gates, self._costs[best].gates)
+
+    def _all_coupled(self, joint: bool) -> list[Replacement]:
+        """Give the drafts that ignore the device, the shortest first."""
+        drafts = self._search.all_coupled(self._run, joint)
+        ladders = [draft.cx_count for draft in drafts if draft.uses_ladders]
+        if ladders and min(ladders) <= _LADDERS_IN_REACH * min(map(_by_cx, drafts)):
+            drafts += self._search.cancelling_ladders(self._run)
+        return sorted(drafts, key=_by_cx)
+
+    def _before(self) -> CompiledCost:
+        if self._original_cost is None:
+            self._original_cost = self._cost_of(self._original)
+        return self._original_cost
+
+    def _compile(self, replacement: Replacement) -> CompiledCost:
+        if replacement not in self._costs:
+            self._costs[replacement] = self._cost_of(replacement.circuit(self._run))
+        return self._costs[replacement]
+
+    def _gates_to_beat(self) -> float:
+        return min([self._before(), *self._costs.values()]).gates
+
+    def _compile_unrouted(self, replacements: list[Replacement]) -> None:
+        """Compile the first, and any other whose own count leaves it a chance."""
+        for place, each in enumerate(replacements):
+            if place == 0 or _LEAST_SHARE_LEFT * each.cx_count < self._gates_to_beat():
+                self._compile(each)
+
+    def _compile_routed(self, drafts: list[Replacement]) -> None:
+        """Compile those with a chance, going by how much routing added to the ones before."""
+        growths: list[float] = []
+        for draft in drafts:
+            least_growth = max(_LEAST_SHARE_LEFT, _ROUTING_SPREAD * min(growths, default=0))
+            if not self._costs or least_growth * draft.cx_count < self._gates_to_beat():
+                growths.append(self._compile(draft).gates / max(draft.cx_count, 1))
+        best = min(self._costs, key=self._costs.__getitem__, default=None)
+        if best is not None and best in drafts:
+            self._compile(best.refined())
+
+    def _clear_gain(self, replacement: Replacement) -> Verdict | None:
+        """Judge many equal steps by what the second adds to the first."""
+        first, size = self._run[0], self._original.num_qubits
+        are_equal = all(
+            each.generator is first.generator and each.time == first.time for each in self._run
+        )
+        if replacement.uses_ladders or len(self._run) < _MANY_STEPS or not are_equal:
+            return None
+        steps, counts = self._original.copy_empty_like(), []
+        for instruction in self._original.data[:2]:
+            steps.append(instruction)
+            counts.append(self._cost_of(steps).gates)
+        one_cx = QuantumCircuit(size)
+        one_cx.cx(0, 1)
+        added = counts[1] - counts[0]
+        before = counts[0] + (len(self._run) - 1) * added
+        after = replacement.cx_count * self._cost_of(one_cx).gates
+        # Steps that only join pairs of qubits stop adding gates, since three do for any pair.
+        keeps_growing = added > 3 * (size // 2)
+        is_clear = keeps_growing and after <= _CLEAR_GAIN * before
+        return Verdict(replacement, before, after) if is_clear else None
