@@ -10,12 +10,8 @@ from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermi
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.circuits.result import Excitation
-from qiskit_rsd.fermion.encoding import unsigned_encoding
-from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.pauli.columns import dependencies, pack_columns
 from qiskit_rsd.runtime.limits import MAX_ANSATZ_STRINGS
-from qiskit_rsd.search import trees
 
 Specification = str | int | Sequence[int] | Sequence[Excitation] | Callable[..., Any]
 
@@ -65,36 +61,45 @@ def _check_size(strings: int) -> None:
     if strings > MAX_ANSATZ_STRINGS:
         raise ValueError(
             f"the ansatz would have {strings:,} Pauli strings, past the limit of "
-            f"{MAX_ANSATZ_STRINGS:,}; use lower ranks, or an active space"
+            f"{MAX_ANSATZ_STRINGS:,}; use lower ranks, fewer reps, or an active space"
         )
 
 
 def list_excitations(
-    specification: Specification, reference: Bits, spins: Ints
+    specification: Specification, reference: Bits, spins: Ints, reps: int = 1
 ) -> list[Excitation]:
     """List excitations in a problem's own modes.
 
     Args:
-        specification: As for Nature's ``UCC``, or the excitations themselves.
+        specification: As for Nature's ``UCC``, or the excitations themselves in those modes.
         reference: The occupation of each mode.
         spins: ``(2, orbitals)`` modes.
+        reps: How many layers of them the ansatz will have, which counts towards its limit.
     """
     orbitals, particles = spins.shape[1], tuple(reference[spins].sum(axis=1).tolist())
+    # Nature lists the spins in turn, and takes the first orbitals of each for the occupied ones.
+    modes = np.take_along_axis(spins, np.argsort(~reference[spins], kind="stable"), 1).ravel()
+
+    def own(excitation: Excitation) -> Excitation:
+        occupied, unoccupied = (tuple(modes[list(side)].tolist()) for side in excitation)
+        return occupied, unoccupied
+
+    for_nature = callable(specification)
     if callable(specification):
         specification = list(specification(num_spatial_orbitals=orbitals, num_particles=particles))
     if (ranks := _ranks(specification)) is None:
         listed = [_checked(each, len(reference)) for each in cast(Sequence[Any], specification)]
-        _check_size(sum(2 ** (2 * len(occupied) - 1) for occupied, _ in listed))
-        return listed
+        _check_size(reps * sum(2 ** (2 * len(occupied) - 1) for occupied, _ in listed))
+        return list(map(own, listed)) if for_nature else listed
     ranks = [rank for rank in ranks if rank <= sum(particles)]
-    _check_size(sum(_count(rank, orbitals, particles) * 2 ** (2 * rank - 1) for rank in ranks))
-    # Nature takes the first orbitals of each spin for the occupied ones.
-    modes = np.take_along_axis(spins, np.argsort(~reference[spins], kind="stable"), 1).ravel()
+    _check_size(
+        reps * sum(_count(rank, orbitals, particles) * 2 ** (2 * rank - 1) for rank in ranks)
+    )
     return [
-        (tuple(modes[list(occupied)].tolist()), tuple(modes[list(unoccupied)].tolist()))
+        own(excitation)
         for rank in ranks
         if _count(rank, orbitals, particles)
-        for occupied, unoccupied in generate_fermionic_excitations(rank, orbitals, particles)
+        for excitation in generate_fermionic_excitations(rank, orbitals, particles)
     ]
 
 
@@ -103,10 +108,9 @@ def _count(rank: int, orbitals: int, particles: tuple[int, ...]) -> int:
     return sum(a * b for a, b in zip(up, reversed(down), strict=True))
 
 
-def conserved_parities(terms: LadderTerms) -> Bits:
-    """Give a basis of the sets of modes whose joint parity a Hamiltonian conserves."""
-    image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
-    return dependencies(pack_columns(image.paulis.x))
+def has_repeats(excitations: list[Excitation]) -> bool:
+    """Tell whether an excitation comes twice, perhaps as its inverse or in another order."""
+    return len({frozenset(map(frozenset, each)) for each in excitations}) < len(excitations)
 
 
 def symmetric(excitations: list[Excitation], parities: Bits) -> list[Excitation]:

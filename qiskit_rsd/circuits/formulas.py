@@ -5,18 +5,18 @@ stands once at each end of the circuit.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
+from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import invert_basis, split, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate_strings
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
-from qiskit_rsd.synthesis.gate_list import CX, RX, inverted, realize, realize_open, to_circuit
+from qiskit_rsd.synthesis.gate_list import CX, RX, inverted, realize, realize_open
 from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of, ranked
 from qiskit_rsd.synthesis.networks.steps import (
     NO_STEPS,
@@ -46,33 +46,39 @@ class Formula:
         """How often the circuit goes through the terms."""
         return self.steps * (1 if self.order == 1 else 2 * 5 ** (self.order // 2 - 1))
 
+    @property
+    def least_share(self) -> float:
+        """The least part of the time that one rotation takes."""
+        within_step = 1.0 if self.order == 1 else 0.5
+        for order in range(4, self.order + 1, 2):
+            within_step *= _outer_share(order)
+        return within_step / self.steps
+
     def __call__(self, rotations: Rotations, steps: Ints) -> tuple[float, ...]:
         return min(price for price, *_ in self._variants(rotations, steps))
 
-    def circuit(
+    def blueprint(
         self, rotations: Rotations, steps: Ints, coefficients: Floats, time: ParameterValueType
-    ) -> tuple[QuantumCircuit, Ints]:
+    ) -> tuple[Blueprint, Ints]:
         """Give the circuit for ``exp(-i time H)``, and the order in which it takes the terms."""
         _, head, body, gates = min(self._variants(rotations, steps), key=lambda found: found[0])
         size = rotations.num_qubits
 
-        def part(gates: Ints, share: float) -> QuantumCircuit:
+        def part(gates: Ints, share: float) -> Piece:
             factors = (2 * share / self.steps * coefficients).tolist()
-            return to_circuit(gates, size, [factor * time for factor in factors])
+            return Piece(gates, [factor * time for factor in factors])
 
         if self.order == 1:
-            opening, repeated = _exact_head(head, size), part(gates, 1)
-            repeated.global_phase = -vacuum_phase(gates, size)
+            opening = _exact_head(head, size)
+            repeated = replace(part(gates, 1), phase=-vacuum_phase(gates, size))
             middle = [repeated] * self.steps
         else:
             gates = realize_open(rotations.strings, np.vstack([head, body]))
             cut = np.flatnonzero(gates[:, 0] == CX)[len(head) - 1] + 1 if len(head) else 0
             opening, shares = gates[:cut], _suzuki_shares(self.order) * self.steps
             middle = list(_mirrored(gates[cut:], shares, part))
-        circuit = to_circuit(opening, size)
-        for piece in (*middle, to_circuit(inverted(opening), size)):
-            circuit.compose(piece, inplace=True, copy=False)
-        return circuit, rotations_of(body)
+        pieces = [Piece(opening), *middle, Piece(inverted(opening))]
+        return Blueprint(size, pieces), rotations_of(body)
 
     def _variants(
         self, rotations: Rotations, steps: Ints
@@ -131,11 +137,16 @@ def _after_head(strings: Bits, head: Ints) -> tuple[Bits, Bits]:
     return moved, conjugate_strings(*split(moved), undoing)[2]
 
 
+def _outer_share(order: int) -> float:
+    """Give the share of the outer four of five parts (Suzuki, J. Math. Phys. 32, 400, 1991)."""
+    return float(1 / (4 - 4 ** (1 / (order - 1))))
+
+
 def _suzuki_shares(order: int) -> list[float]:
     """Give the share of a step's time that each second-order formula within it takes."""
     if order == 2:
         return [1.0]
-    outer = 1 / (4 - 4 ** (1 / (order - 1)))
+    outer = _outer_share(order)
     factors = (outer, outer, 1 - 4 * outer, outer, outer)
     return [factor * share for factor in factors for share in _suzuki_shares(order - 2)]
 
@@ -149,8 +160,8 @@ def _outermost(gates: Ints) -> Bits:
 
 
 def _mirrored(
-    gates: Ints, shares: list[float], part: Callable[[Ints, float], QuantumCircuit]
-) -> Iterator[QuantumCircuit]:
+    gates: Ints, shares: list[float], part: Callable[[Ints, float], Piece]
+) -> Iterator[Piece]:
     """Yield the gates and then their reverse for each share. Rotations that meet become one."""
     is_first = _outermost(gates)
     first, rest = gates[is_first], gates[~is_first]

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.starts import Origin, Origins
@@ -18,6 +19,8 @@ from qiskit_rsd.synthesis.networks.budget import budget, worth_trying
 from qiskit_rsd.synthesis.networks.portfolio import Contest, Portfolio, Price
 from qiskit_rsd.synthesis.networks.spanning import ladders
 from qiskit_rsd.synthesis.networks.sweep import Rotations
+
+Value = TypeVar("Value")
 
 OBJECTIVES = ("cx", "depth")
 
@@ -63,6 +66,17 @@ class Request:
             return stop.mapper, True
 
 
+def despite_ctrl_c(stage: Callable[[], Value]) -> tuple[Value, bool]:
+    """Run a short stage without which a search would be lost, and tell whether Ctrl-C came.
+
+    A second Ctrl-C does end it.
+    """
+    try:
+        return stage(), False
+    except KeyboardInterrupt:
+        return stage(), True
+
+
 class Outcome(NamedTuple):
     """The best network."""
 
@@ -70,11 +84,14 @@ class Outcome(NamedTuple):
     steps: Ints
     interrupted: bool
 
-    def deliver(self, compiled: CompiledCircuit) -> CompiledCircuit:
-        """Return the result, or after Ctrl-C raise it."""
-        if self.interrupted:
-            raise SearchInterrupted(compiled.mapper.result, compiled.mapper, compiled)
-        return compiled
+    def deliver(self, finish: Callable[[], CompiledCircuit]) -> CompiledCircuit:
+        """Return what ``finish`` makes, or after Ctrl-C raise it with its circuit still unbuilt."""
+        compiled, interrupted = despite_ctrl_c(finish)
+        if not (interrupted or self.interrupted):
+            with suppress(KeyboardInterrupt):
+                compiled._build()
+                return compiled
+        raise SearchInterrupted(compiled.mapper.result, compiled.mapper, compiled)
 
 
 def best_network(
@@ -92,7 +109,9 @@ def best_network(
     try:
         if len(rotations.strings) and not interrupted:
             chosen, work = choose(maker), budget(rotations, float(request.effort))
-            tried = worth_trying([origin.start for origin in chosen], work)
+            tried = list(enumerate(origin.start for origin in chosen))
+            if rotations.blocks is not None:  # Otherwise the order is not ours to choose.
+                tried = worth_trying([origin.start for origin in chosen], work)
             origins = [chosen[k]._replace(start=start) for k, start in tried]
             starts = [start for _, start in tried]
             contest = Contest(starts, price, request.objective, closes)

@@ -7,9 +7,9 @@ import numpy as np
 
 from qiskit_rsd.device.embedding import chain_interactions, string_interactions
 from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.fermion.encoding import to_jordan_wigner
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import invert_basis, product
-from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.networks.budget import Start
@@ -32,12 +32,6 @@ class Origin(NamedTuple):
     tableau: Bits | None
     """Leads from the mapper's frame to the start's. None stays in the mapper's."""
     layout: tuple[int, ...] | None
-
-
-def to_jordan_wigner(majoranas: Bits, order: Ints) -> Bits:
-    """Give the tableau from some Majorana strings to Jordan-Wigner with ``order[i]`` on qubit i."""
-    rows = (2 * np.argsort(order)[:, None] + np.arange(2)).ravel()
-    return product(invert_basis(majoranas), trees.jordan_wigner(len(order))[rows])
 
 
 class Origins:
@@ -74,7 +68,7 @@ class Origins:
         yield self._origin(None, regions.fitted(traffic, self._rng, regions.compact(self._size)))
         path = regions.fitted(chain_interactions(self._size), self._rng)
         yield self._origin(None, regions.fitted(traffic, self._rng, path))
-        if layout is not None and (region := regions.of_layout(layout)) is not None:
+        if layout is not None and (region := regions.of_layout(list(layout))) is not None:
             yield self._origin(None, region)
 
     def on_a_chain(self, majoranas: Bits, plan: SwapPlan, keeps_frame: bool) -> Origin:

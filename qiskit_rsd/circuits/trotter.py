@@ -1,29 +1,26 @@
 """``compile_trotter``."""
 
-import math
 from concurrent.futures import Executor
 from dataclasses import replace
-from numbers import Real
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.circuits.checks import check_angles, check_rotations, checked_time, hermitian_image
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
 from qiskit_rsd.circuits.result import CompiledCircuit
-from qiskit_rsd.circuits.search import Request, best_network
+from qiskit_rsd.circuits.search import Request, best_network, despite_ctrl_c
 from qiskit_rsd.circuits.starts import Origin, Origins
-from qiskit_rsd.fermion.encoding import unsigned_encoding
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
-from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
 from qiskit_rsd.runtime.checks import check_count, check_flag
-from qiskit_rsd.runtime.limits import MAX_ROTATIONS, check_qubits
-from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, MAX_WINDOW, Rotations
 from qiskit_rsd.synthesis.swaps.plans import (
     SwapPlan,
@@ -34,8 +31,6 @@ from qiskit_rsd.synthesis.swaps.plans import (
 )
 
 _MAX_ORDER = 20
-# Relative to the greatest coefficient. Files round their integrals to about eight digits.
-_HERMITIAN_TOLERANCE = 1e-8
 # A network soon leaves its first frame, so the last percent of weight is not worth its time.
 _MAPPING_EFFORT = 0.2
 _PLANS_OF_EACH_KIND = 2
@@ -91,16 +86,21 @@ def compile_trotter(
     """
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("conserve_particles", conserve_particles)
-    formula, time = _checked_formula(order, steps, objective), _checked_time(time)
+    formula, time = _checked_formula(order, steps, objective), checked_time(time)
     problem = as_hamiltonian(problem, None if mapper is None else mapping_of(mapper).num_modes)
-    operator = _checked_image(problem, mapper, formula)
+    operator = hermitian_image(problem, None if mapper is None else mapping_of(mapper))
+    check_angles(operator, time, formula.least_share)
+    check_rotations(formula.passes * operator.size)
     regions, interrupted = request.regions(operator.num_qubits), False
     if mapper is None:
         mapper, interrupted = request.new_mapper(problem, _MAPPING_EFFORT, cost="weight")
         operator = mapper.result.operator
     mapping = mapping_of(mapper)
 
-    operator, rotations = _rotations(operator, mapping, bool(conserve_particles))
+    (operator, rotations), stopped = despite_ctrl_c(
+        partial(_rotations, operator, mapping, bool(conserve_particles))
+    )
+    interrupted |= stopped
     strings, count = rotations.strings, len(rotations.strings)
     leading = leading_terms(
         operator.coeffs.real[:count], mapping.diagonal(strings), mapping.num_qubits
@@ -114,22 +114,24 @@ def compile_trotter(
         request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
     )
 
-    origin = outcome.origin
-    if origin.tableau is not None:
-        frame = to_clifford(origin.tableau)
-        mapping, operator = mapping.followed_by(frame), conjugate(operator, frame)
-    if request.mapper is None:
-        mapper = RSDMapper(mapping.with_layout(origin.layout))
-    coefficients = operator.coeffs.real
-    circuit, turns = formula.circuit(
-        origin.start.rotations, outcome.steps, coefficients[:count], time
-    )
-    constant = float(coefficients[count:].sum())
-    if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
-        circuit.global_phase -= constant * time
-    operator = take_terms(operator, np.append(np.arange(count, operator.size), turns))
-    layout = None if origin.layout is None else list(origin.layout)
-    return outcome.deliver(CompiledCircuit(circuit, mapper, layout, operator))
+    def finish() -> CompiledCircuit:
+        origin, final, image = outcome.origin, mapping, operator
+        if origin.tableau is not None:
+            frame = to_clifford(origin.tableau)
+            final, image = mapping.followed_by(frame), conjugate(operator, frame)
+        coefficients = image.coeffs.real
+        blueprint, turns = formula.blueprint(
+            origin.start.rotations, outcome.steps, coefficients[:count], time
+        )
+        constant = float(coefficients[count:].sum())
+        if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
+            blueprint = replace(blueprint, phase=-constant * time)
+        image = take_terms(image, np.append(np.arange(count, image.size), turns))
+        layout = None if origin.layout is None else list(origin.layout)
+        fitting = request.mapper or RSDMapper(final.with_layout(layout))
+        return CompiledCircuit(blueprint, fitting, layout, image)
+
+    return outcome.deliver(finish)
 
 
 def _checked_formula(order: int, steps: int, objective: str) -> Formula:
@@ -140,45 +142,6 @@ def _checked_formula(order: int, steps: int, objective: str) -> Formula:
     if order > _MAX_ORDER:
         raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
     return Formula(int(order), int(steps), objective)
-
-
-def _checked_time(time: Any) -> float | ParameterExpression:
-    if isinstance(time, ParameterExpression):
-        return time
-    if isinstance(time, bool) or not isinstance(time, Real):
-        raise TypeError(f"time must be a real number or a Parameter, not {time!r}")
-    if not math.isfinite(time):
-        raise ValueError(f"time must be finite, not {time}")
-    return float(time)
-
-
-def _checked_image(
-    problem: Hamiltonian, mapper: RSDMapper | None, formula: Formula
-) -> SparsePauliOp:
-    """Map by the given mapper or else by Jordan-Wigner, and refuse what cannot be evolved."""
-    terms = problem.terms
-    if terms.coefficients.dtype == object:
-        raise ValueError(
-            "the Hamiltonian has parameters in its coefficients; assign them, since only the "
-            "time may be a Parameter"
-        )
-    if mapper is None:
-        check_qubits(terms.modes_needed, "modes")
-        image = unsigned_encoding(trees.jordan_wigner(terms.modes_needed)).map(terms)
-    else:
-        image = mapping_of(mapper).map(problem)
-    imaginary = np.abs(image.coeffs.imag).max()
-    if imaginary > _HERMITIAN_TOLERANCE * np.abs(image.coeffs).max():
-        raise ValueError(
-            f"the Hamiltonian is not Hermitian: a Pauli coefficient has the imaginary part "
-            f"{imaginary:.3g}, so its evolution is no circuit; add the missing adjoint terms"
-        )
-    if (count := formula.passes * image.size) > MAX_ROTATIONS:
-        raise ValueError(
-            f"the circuit would have {count:,} rotations, past the limit of {MAX_ROTATIONS:,}; "
-            "compile fewer steps or a lower order, and repeat that circuit"
-        )
-    return image
 
 
 def _rotations(

@@ -9,20 +9,21 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import SparsePauliOp, StabilizerState
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
+from qiskit_rsd.circuits.blueprint import Blueprint, Piece
+from qiskit_rsd.circuits.checks import hermitian_image
 from qiskit_rsd.circuits.excitations import (
     Specification,
-    conserved_parities,
     generator,
+    has_repeats,
     list_excitations,
     symmetric,
 )
 from qiskit_rsd.circuits.result import CompiledCircuit, Excitation
-from qiskit_rsd.circuits.search import Request, best_network
+from qiskit_rsd.circuits.search import Outcome, Request, best_network, despite_ctrl_c
 from qiskit_rsd.fermion.encoding import LeavesSector
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
@@ -30,7 +31,7 @@ from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import split, string_matrix
 from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
-from qiskit_rsd.runtime.checks import check_flag
+from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.synthesis.gate_list import (
     ROTATE,
     RX,
@@ -41,7 +42,6 @@ from qiskit_rsd.synthesis.gate_list import (
     X,
     inverted,
     realize_open,
-    to_circuit,
 )
 from qiskit_rsd.synthesis.networks.closing import count_and_depth, ranked
 from qiskit_rsd.synthesis.networks.spanning import disentangling_moves
@@ -58,6 +58,7 @@ def compile_ucc(
     taper: bool = True,
     mapper: RSDMapper | None = None,
     *,
+    reps: int = 1,
     coupling_map: Any = None,
     objective: str = "cx",
     effort: float = 1.0,
@@ -74,9 +75,11 @@ def compile_ucc(
     Args:
         problem: A Nature ``ElectronicStructureProblem``, or a molecule of PySCF or OpenFermion.
         excitations: As for ``UCC``: letters from ``"sdtq"``, a rank, a list of ranks, or a
-            function. A list of ``(occupied, unoccupied)`` tuples also works.
+            function. A list of ``(occupied, unoccupied)`` tuples also works. The compiler
+            chooses their order, unless one of them is repeated.
         taper: Remove a qubit for each symmetry. With a ``mapper``, that decides.
         mapper: The mapping in which the circuit ends. None searches for a balanced one.
+        reps: How many layers of those excitations, each with parameters of its own.
         coupling_map: As in ``compile_trotter``.
         objective: As in ``compile_trotter``.
         effort: Scales the work of the search.
@@ -94,10 +97,12 @@ def compile_ucc(
     """
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("taper", taper)
+    check_count("reps", reps, 1)
     problem = as_hamiltonian(problem)
     reference, spins = _reference(problem)
-    symmetries = conserved_parities(problem.terms)
-    wanted = symmetric(list_excitations(excitations, reference, spins), symmetries)
+    hermitian_image(problem)
+    symmetries = problem.symmetries
+    wanted = symmetric(list_excitations(excitations, reference, spins, int(reps)), symmetries)
     interrupted = False
     if mapper is None:
         request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
@@ -105,36 +110,47 @@ def compile_ucc(
     mapping = mapping_of(mapper)
     operator = mapper.result.operator if request.mapper is None else mapping.map(problem)
     state = StabilizerState(mapper.fock_state(reference.astype(int).tolist()))
-    ansatz = _Ansatz.of(wanted, mapping)
+    ansatz, stopped = despite_ctrl_c(lambda: _Ansatz.of(wanted, mapping))
+    interrupted |= stopped
 
     price = _Preparation(state.clifford.symplectic_matrix[mapping.num_qubits :], objective)
-    outcome = best_network(
-        request,
-        Rotations(ansatz.strings, ansatz.blocks),
-        request.regions(mapping.num_qubits),
-        lambda maker: list(maker.in_own_frame(mapping.layout)),
-        price,
-        interrupted=interrupted,
-    )
-    # Under a fixed order, a string may pass a whole excitation that its own one may not.
-    fixed = outcome.origin.start.rotations.order
-    backwards = ansatz.blocks[rotations_of(outcome.steps) if fixed is None else fixed]
-    order = backwards[np.sort(np.unique(backwards, return_index=True)[1])][::-1]
-    parameters = ParameterVector("t", len(order))
-    owners = np.argsort(order)[ansatz.blocks].tolist()
-    angles = [2 * c * parameters[k] for c, k in zip(ansatz.factors.tolist(), owners, strict=True)]
-    circuit = _circuit(outcome.origin.start.rotations, outcome.steps, state, angles)
+    regions = request.regions(mapping.num_qubits)
 
-    layout = outcome.origin.layout
-    return outcome.deliver(
-        CompiledCircuit(
-            circuit,
-            RSDMapper(mapping.with_layout(layout)) if request.mapper is None else mapper,
+    def search(rotations: Rotations, interrupted: bool) -> Outcome:
+        return best_network(
+            request,
+            rotations,
+            regions,
+            lambda maker: list(maker.in_own_frame(mapping.layout)),
+            price,
+            interrupted=interrupted,
+        )
+
+    # A free order would gather the repeats of an excitation, which would then act as one.
+    layered, order = has_repeats(ansatz.excitations), np.arange(len(ansatz.excitations))
+    if not layered:
+        outcome = search(Rotations(ansatz.strings, ansatz.blocks), interrupted)
+        order, interrupted = ansatz.order_in(outcome), outcome.interrupted
+    if layered or reps > 1:
+        ansatz = ansatz.taken(np.tile(order, int(reps))[::-1])
+        order = np.arange(len(ansatz.excitations))[::-1]
+        outcome = search(Rotations(ansatz.strings), interrupted)
+
+    def finish() -> CompiledCircuit:
+        parameters = ParameterVector("t", len(order))
+        owners, factors = np.argsort(order)[ansatz.blocks].tolist(), ansatz.factors.tolist()
+        angles = [2 * factor * parameters[k] for factor, k in zip(factors, owners, strict=True)]
+        gates = _gates(outcome.origin.start.rotations, outcome.steps, state)
+        layout = outcome.origin.layout
+        return CompiledCircuit(
+            Blueprint(mapping.num_qubits, [Piece(gates, angles)]),
+            request.mapper or RSDMapper(mapping.with_layout(layout)),
             None if layout is None else list(layout),
             operator,
             [ansatz.excitations[block] for block in order],
         )
-    )
+
+    return outcome.deliver(finish)
 
 
 def _reference(hamiltonian: Hamiltonian) -> tuple[Bits, Ints]:
@@ -174,6 +190,21 @@ class _Ansatz(NamedTuple):
         blocks = np.repeat(np.arange(-1, len(kept)), [image.size for image in images])
         return cls(kept, strings[1:], blocks[1:], factors[1:])
 
+    def order_in(self, outcome: Outcome) -> Ints:
+        """List the excitations as the reverse of a backward network applies them."""
+        # Under a fixed order, a string may pass a whole excitation that its own one may not.
+        fixed = outcome.origin.start.rotations.order
+        backwards = self.blocks[rotations_of(outcome.steps) if fixed is None else fixed]
+        return backwards[np.sort(np.unique(backwards, return_index=True)[1])][::-1]
+
+    def taken(self, order: Ints) -> "_Ansatz":
+        """Give the ansatz of these excitations, which may repeat."""
+        starts = np.searchsorted(self.blocks, np.arange(len(self.excitations) + 1))
+        rows = [row for block in order for row in range(starts[block], starts[block + 1])]
+        blocks = np.repeat(np.arange(len(order)), np.diff(starts)[order])
+        excitations = [self.excitations[block] for block in order]
+        return _Ansatz(excitations, self.strings[rows], blocks, self.factors[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class _Preparation:
@@ -188,9 +219,7 @@ class _Preparation:
         return ranked(count_and_depth(moves, rotations.num_qubits, rotations.links), self.objective)
 
 
-def _circuit(
-    rotations: Rotations, steps: Ints, state: StabilizerState, angles: list[Any]
-) -> QuantumCircuit:
+def _gates(rotations: Rotations, steps: Ints, state: StabilizerState) -> Ints:
     """Prepare a product state, and run the backward network in reverse."""
     size, count = rotations.num_qubits, len(rotations.strings)
     stabilizers = after_moves(state.clifford.symplectic_matrix[size:], steps)[0]
@@ -207,4 +236,4 @@ def _circuit(
         flipped = (index < 0) != (np.real(state.expectation_value(pauli)) < 0)
         product += [(gate, qubit, qubit) for gate in [X] * bool(flipped) + _BASIS_CHANGES[kind]]
     opening = np.array(product, dtype=np.int64).reshape(-1, 3)
-    return to_circuit(np.vstack([opening, inverted(gates[:-size])]), size, angles)
+    return np.vstack([opening, inverted(gates[:-size])])

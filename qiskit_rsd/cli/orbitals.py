@@ -5,17 +5,24 @@ from argparse import Namespace
 from typing import Any
 
 from qiskit_rsd.hamiltonians.problem import is_molecule
+from qiskit_rsd.io.fcidump_writer import format_fcidump
 from qiskit_rsd.orbitals.transformer import OrbitalTransformer
 
 
-def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, Any] | None]:
-    """Give the source in the orbitals that were asked for, and the report on their rotation."""
+def check_molecule(source: Any, arguments: Namespace) -> None:
+    """Refuse a source that cannot be rotated or written as was asked."""
     wants_molecule = arguments.orbitals is not None or arguments.save_fcidump is not None
     if wants_molecule and not is_molecule(source):
         raise ValueError(
             f"{arguments.source} is an operator or a model, and --orbitals and --save-fcidump "
             "apply only to molecules; give an FCIDUMP or an XYZ file"
         )
+    if arguments.save_fcidump is not None:
+        format_fcidump(source)
+
+
+def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, Any] | None]:
+    """Give the source in the orbitals that were asked for, and the report on their rotation."""
     if arguments.orbitals is None:
         return source, None
     transformer = OrbitalTransformer(

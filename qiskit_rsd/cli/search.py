@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.cli.orbitals import rotate_orbitals
+from qiskit_rsd.cli.orbitals import check_molecule, rotate_orbitals
 from qiskit_rsd.cli.tapering import sector_occupations
-from qiskit_rsd.cli.trotter import Trotter, compile_source, fixes_mapping
+from qiskit_rsd.cli.trotter import Trotter, check_circuit, compile_source, fixes_mapping
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.terms import problem_terms
@@ -71,19 +71,13 @@ def search(arguments: Namespace) -> Outcome:
         orbital_order=arguments.orbital_order,
         integral_symmetry=arguments.integral_symmetry,
     )
+    check_molecule(source, arguments)
+    if arguments.orbitals is not None:
+        _check_source(source, arguments, orbitals_are_final=False)
     source, orbitals = rotate_orbitals(source, arguments)
+    _check_source(source, arguments, orbitals_are_final=True)
     fermionic = not isinstance(source, SparsePauliOp)
-    if not fermionic and (arguments.save_mapping is not None or arguments.start != "auto"):
-        raise ValueError(
-            f"{arguments.source} is a qubit operator, and --start and --save-mapping apply only to "
-            "fermions; --save-clifford writes the change of basis"
-        )
     compiles = arguments.trotter is not None
-    if compiles and not fermionic:
-        raise ValueError(
-            f"{arguments.source} is a qubit operator, and --trotter applies only to fermions; "
-            'in Python, transpile its evolution with init_method="rsd"'
-        )
     searches = not compiles or fixes_mapping(arguments)
     occupations = sector_occupations(source, arguments)
     # The others come first, so that Ctrl-C in the search leaves nothing slow to do.
@@ -133,6 +127,25 @@ def search(arguments: Namespace) -> Outcome:
         occupations=occupations,
         trotter=trotter,
     )
+
+
+def _check_source(source: Any, arguments: Namespace, orbitals_are_final: bool) -> None:
+    """Refuse the options that do not fit the source, so that no search is made in vain."""
+    fermionic = not isinstance(source, SparsePauliOp)
+    if not fermionic and (arguments.save_mapping is not None or arguments.start != "auto"):
+        raise ValueError(
+            f"{arguments.source} is a qubit operator, and --start and --save-mapping apply only to "
+            "fermions; --save-clifford writes the change of basis"
+        )
+    compiles = arguments.trotter is not None
+    if compiles and not fermionic:
+        raise ValueError(
+            f"{arguments.source} is a qubit operator, and --trotter applies only to fermions; "
+            'in Python, transpile its evolution with init_method="rsd"'
+        )
+    occupations = sector_occupations(source, arguments)
+    if compiles:
+        check_circuit(source, arguments, occupations, orbitals_are_final)
 
 
 def _reference_costs(source: Any, cost: str) -> dict[str, dict[str, float]]:

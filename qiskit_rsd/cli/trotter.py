@@ -10,12 +10,15 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from qiskit.transpiler import CouplingMap
 
+from qiskit_rsd.circuits.checks import check_angles, check_rotations, hermitian_image
 from qiskit_rsd.circuits.formulas import Formula
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.trotter import compile_trotter
 from qiskit_rsd.device.counting import default_pipeline, two_qubit_depth
-from qiskit_rsd.fermion.comparison import conventional_mappings
+from qiskit_rsd.device.graph import usable_graph
+from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.search.result import SearchInterrupted
 
 # Routing more rotations than this takes Qiskit many minutes and gigabytes.
@@ -62,6 +65,28 @@ def fixes_mapping(arguments: Namespace) -> bool:
     """Tell whether an option asks for a certain mapping, so that the compiler may not choose."""
     asked = arguments.cost or arguments.taper or arguments.start != "auto"
     return bool(asked) or arguments.preserve_vacuum is False
+
+
+def check_circuit(
+    source: Any, arguments: Namespace, occupations: list[int] | None, orbitals_are_final: bool
+) -> None:
+    """Refuse now what the compiler would refuse after the search for a mapping.
+
+    Args:
+        source: The fermionic problem.
+        arguments: The command's options.
+        occupations: The state in whose sector the mapping will be tapered, if it will.
+        orbitals_are_final: If not, a rotation may still remove terms and add symmetries.
+    """
+    image = hermitian_image(as_hamiltonian(source))
+    if occupations is not None:
+        image = tapered_jordan_wigner(source, occupations)
+    check_angles(image, arguments.trotter)
+    passes = Formula(arguments.order, arguments.steps, arguments.objective).passes
+    check_rotations(passes * (image.size if orbitals_are_final else 1))
+    device = _device(arguments.topology, image.num_qubits)[1]
+    if device is not None and (orbitals_are_final or occupations is None):
+        usable_graph(device, image.num_qubits)
 
 
 def compile_source(

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -11,7 +11,7 @@ from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.device.graph import usable_graph
-from qiskit_rsd.fermion.encoding import Encoding, read_encoding
+from qiskit_rsd.fermion.encoding import Encoding, read_encoding, to_jordan_wigner, unsigned_encoding
 from qiskit_rsd.fermion.mapping import Mapping, blocks_of
 from qiskit_rsd.fermion.tapering import Taper, sector_state, taper_encoding
 from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
@@ -20,12 +20,13 @@ from qiskit_rsd.pauli.columns import (
     invert_basis,
     keeps_vacuum,
     product,
+    string_matrix,
     to_clifford,
 )
-from qiskit_rsd.pauli.conjugation import conjugate, take_terms
+from qiskit_rsd.pauli.conjugation import conjugate, take_terms, to_operator
 from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.costs import Cost, balanced_weight, is_built_in
+from qiskit_rsd.search.costs import Cost, balanced_weight, evaluate, is_built_in
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.optimize import find_clifford, with_operator
 from qiskit_rsd.search.placement.driver import place
@@ -35,6 +36,8 @@ from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 
 # A base that is heavier by at most this factor, or by one letter, is kept if it needs fewer gates.
 _TRIVIAL_GAIN = 1.03
+# Modes that no term acts on slow a search down, so from this many it leaves them out.
+_MANY_IDLE_MODES = 32
 
 
 def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
@@ -110,6 +113,54 @@ def build_mapping(
 ) -> tuple[Mapping, bool]:
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
     num_modes, encoding, operator = _map_with_base(problem, base, taper)
+    by_default = base is None and options.strategy == "auto" and options.start == "auto"
+    whole = num_modes == operator.num_qubits > _MANY_IDLE_MODES
+    if by_default and whole and coupling_map is None and is_built_in(cost):
+        jordan_wigner = cast(Encoding, encoding)
+        factors = product(string_matrix(operator.paulis), invert_basis(jordan_wigner.strings))
+        idle = np.logical_not(factors.reshape(-1, num_modes, 2).any(axis=(0, 2)))
+        if _MANY_IDLE_MODES <= idle.sum() < num_modes:
+            return _search_without(idle, jordan_wigner, operator, cost, preserve_vacuum, options)
+    return _search(num_modes, encoding, operator, cost, preserve_vacuum, coupling_map, options)
+
+
+def _search_without(
+    idle: Bits,
+    jordan_wigner: Encoding,
+    operator: SparsePauliOp,
+    cost: Cost,
+    preserve_vacuum: bool,
+    options: Options,
+) -> tuple[Mapping, bool]:
+    """Move the idle modes to the end of the Jordan-Wigner chain, and search on the others."""
+    size, used = len(idle), int(np.count_nonzero(~idle))
+    tableau = to_jordan_wigner(jordan_wigner.strings, np.argsort(idle, kind="stable"))
+    moved = conjugate(operator, to_clifford(tableau))
+    narrow = to_operator(moved.paulis.x[:, :used], moved.paulis.z[:, :used], moved.coeffs)
+    start = unsigned_encoding(trees.jordan_wigner(used))
+    found, interrupted = _search(used, start, narrow, cost, preserve_vacuum, None, options)
+
+    columns = np.r_[:used, size : size + used]
+    tableau[:, columns] = product(tableau[:, columns], found.clifford.symplectic_matrix)
+    clifford, initial = to_clifford(tableau), evaluate(cost, operator)
+    image = conjugate(operator, clifford)
+    if not interrupted:
+        image = in_block_order(image, blocks_of(operator, jordan_wigner))
+    result = replace(found.result, initial_cost=initial, history=(initial, *found.result.history))
+    result = with_operator(result, image, clifford, cost)
+    return Mapping(size, jordan_wigner, clifford, search=result), interrupted
+
+
+def _search(
+    num_modes: int,
+    encoding: Encoding | FermionicMapper,
+    operator: SparsePauliOp,
+    cost: Cost,
+    preserve_vacuum: bool,
+    coupling_map: Any,
+    options: Options,
+) -> tuple[Mapping, bool]:
+    """Search from a base ``encoding``, under which the Hamiltonian is ``operator``."""
     generators = encoding.strings if isinstance(encoding, Encoding) and not encoding.fixed else None
     graph = None if coupling_map is None else usable_graph(coupling_map, operator.num_qubits)
     result, interrupted = find_clifford(operator, cost, preserve_vacuum, options, generators)

@@ -74,6 +74,8 @@ class RSDMapper(FermionicMapper):
     (80, 56)
     """
 
+    _mapping: Mapping
+
     def __init__(
         self,
         problem: Problem | Any,
@@ -162,7 +164,7 @@ class RSDMapper(FermionicMapper):
 
         Args:
             counts: Counts, probabilities or a ``BitArray``, from measuring qubit ``k`` into bit
-                ``k`` after ``basis_change``.
+                ``k`` after ``basis_change``. Of a sweep, give one point at a time.
 
         Returns:
             The count of each tuple of occupations, with mode 0 first.

@@ -16,7 +16,7 @@ from qiskit_rsd.fermion.encoding import Encoding, all_anticommute
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import is_symplectic, split, string_matrix
-from qiskit_rsd.pauli.conjugation import to_operator
+from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
 from qiskit_rsd.runtime.atomic import write_atomically
 from qiskit_rsd.runtime.limits import MAX_MODES
 from qiskit_rsd.search.objective import pairs_are_diagonal
@@ -125,11 +125,7 @@ def to_plain_data(mapping: Mapping, keep_objects: bool = False) -> dict[str, Any
         "initial_cost": result.initial_cost,
         "cost": result.cost,
         "history": result.history,
-        "operator": {
-            "strings": _write_labels(string_matrix(result.operator.paulis)),
-            "real": result.operator.coeffs.real.tolist(),
-            "imag": result.operator.coeffs.imag.tolist(),
-        },
+        "operator": write_operator(result.operator),
     }
 
 
@@ -140,7 +136,18 @@ def save_mapping(mapping: Mapping, path: str | os.PathLike[str]) -> None:
     write_atomically(path, f"{text}\n".encode())
 
 
-def _read_operator(entry: Any, num_qubits: int) -> SparsePauliOp:
+def write_operator(operator: SparsePauliOp) -> dict[str, Any]:
+    """Give the labels, and the two parts of the coefficients."""
+    coefficients = plain_coefficients(operator)
+    return {
+        "strings": _write_labels(string_matrix(operator.paulis)),
+        "real": coefficients.real.tolist(),
+        "imag": coefficients.imag.tolist(),
+    }
+
+
+def read_operator(entry: Any, num_qubits: int) -> SparsePauliOp:
+    """Read and check what ``write_operator`` gave."""
     strings = _read_labels(entry["strings"], num_qubits)
     parts = np.array([entry["real"], entry["imag"]], dtype=float)
     if parts.shape != (2, len(strings)) or not np.isfinite(parts).all():
@@ -148,19 +155,20 @@ def _read_operator(entry: Any, num_qubits: int) -> SparsePauliOp:
     return to_operator(*split(strings), parts[0] + 1j * parts[1])
 
 
-def _refuse_newer(version: Any, source: object) -> None:
-    if type(version) is int and version > VERSION:
+def check_version(version: Any, newest: int, source: object) -> None:
+    """Refuse data of a format version that this release does not know."""
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{source} is damaged: {version!r} is not a format version")
+    if version > newest:
         raise ValueError(
-            f"{source} has format version {version}, which is newer than the version {VERSION} "
+            f"{source} has format version {version}, which is newer than the version {newest} "
             "that this release reads; upgrade qiskit-rsd"
         )
 
 
 def from_plain_data(content: dict[str, Any]) -> Mapping:
     """Read and check what ``to_plain_data`` gave in this release or an earlier one."""
-    _refuse_newer(version := content["version"], "the pickled mapper")
-    if version not in range(1, VERSION + 1):
-        raise ValueError(f"{version!r} is not a format version")
+    check_version(content["version"], VERSION, "the mapper")
     num_modes, num_qubits = content["num_modes"], content["num_qubits"]
     if any(type(n) is not int or not 0 < n <= MAX_MODES for n in (num_modes, num_qubits)):
         raise ValueError(f"the numbers of modes and qubits must be from 1 to {MAX_MODES}")
@@ -171,7 +179,7 @@ def from_plain_data(content: dict[str, Any]) -> Mapping:
     if not all(math.isfinite(value) for value in (initial_cost, cost, *history)):
         raise ValueError("a cost is not finite")
     result = SearchResult(
-        _read_operator(content["operator"], num_qubits),
+        read_operator(content["operator"], num_qubits),
         Clifford(np.column_stack([matrix, signs]), validate=False),
         initial_cost,
         cost,
@@ -202,7 +210,7 @@ def load_mapping(path: str | os.PathLike[str]) -> Mapping:
         raise ValueError(f"{path} is not valid JSON, and may be truncated: {error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a mapping saved by RSDMapper.save")
-    _refuse_newer(content.get("version"), path)
+    check_version(content.get("version"), VERSION, path)
     try:
         mapping = from_plain_data(content)
         if content.pop("sha256") != _checksum(content):

@@ -68,6 +68,11 @@ def _parse_counts(counts: Mapping[Any, Any] | BitArray, num_qubits: int) -> tupl
             raise ValueError(
                 f"the BitArray has {counts.num_bits} bits, but the mapping has {num_qubits} qubits"
             )
+        if counts.size != 1:
+            raise ValueError(
+                f"the BitArray holds a sweep of shape {counts.shape}, whose points must not be "
+                "added up; decode each by itself, as in decode(bits[0])"
+            )
         counts = counts.get_int_counts()
     if not isinstance(counts, Mapping):
         raise TypeError(f"decode takes counts or a BitArray, not a {type(counts).__name__}")

@@ -20,12 +20,15 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
+from qiskit_rsd.circuits import blueprint, trotter
+from qiskit_rsd.circuits.formulas import Formula
 from qiskit_rsd.synthesis.networks import portfolio
 from tests.circuits.devices import DEVICES, assert_on_device, target, used_links
 from tests.oracles import assert_same_operator, molecule, random_conserving_operator, trotter_error
 
 QUICK = {"effort": 0.05}
 HUBBARD = models.hubbard(2, 2)
+TIME = Parameter("t")
 
 
 def complex_lattice():
@@ -146,6 +149,30 @@ def test_the_time_may_be_a_parameter(order):
     done = compile_trotter(problem, 2 * time, steps=2, order=order, **QUICK)
     bound = done.circuit.assign_parameters([0.3])
     assert np.allclose(Operator(bound).data, product_formula(done.operator, 0.6, order, 2))
+
+
+@pytest.mark.parametrize(
+    ("scale", "time"),
+    [(1e9, TIME), (1e-12, TIME), (1, TIME.sin().arcsin()), (1e15, None), (1e-21, None)],
+)
+def test_other_units_give_the_same_unitary(scale, time):
+    problem, value = models.hubbard(1, 2) * scale, 0.6 / scale
+    done = compile_trotter(problem, value if time is None else time, steps=2, order=4, **QUICK)
+    bound = done.circuit.assign_parameters([] if time is None else [value])
+    assert done.operator.size == 11
+    assert np.allclose(Operator(bound).data, product_formula(done.operator / scale, 0.6, 4, 2))
+
+
+def test_units_near_qiskits_zero_get_a_warning():
+    with pytest.warns(UserWarning, match="binds a Parameter to zero") as caught:
+        compile_trotter(models.chain(2) * 1e12, TIME, **QUICK)
+    assert caught[0].filename == __file__
+
+
+def test_rounding_is_not_taken_for_a_missing_adjoint():
+    problem = FermionicOp({"+_0 -_1": 0.1, "+_1 -_0": 0.1 + 1e-7, "+_0 -_0": 30}, 2)
+    done = compile_trotter(problem, 1.0, **QUICK)
+    assert_same_operator(done.operator, done.mapper.map((problem + problem.adjoint()) / 2))
 
 
 def pushed_rotations(circuit):
@@ -318,6 +345,18 @@ def test_a_parameter_survives_an_empty_hamiltonian():
         ({"steps": 0}, ValueError, "steps must be at least 1"),
         ({"steps": 1.5}, TypeError, "steps must be an integer"),
         ({"steps": 10**9}, ValueError, "past the limit"),
+        ({"problem": FermionicOp({"+_0 -_1": 1e-4, "": 1e4}, 2)}, ValueError, "not Hermitian"),
+        ({"problem": FermionicOp({"+_0 -_0": 1e-5j, "": 1e4}, 2)}, ValueError, "not Hermitian"),
+        ({"problem": FermionicOp({"+_0 -_1": 1e-4, "+_0 -_0": 1e5}, 2)}, ValueError, "Hermitian"),
+        ({"time": 1e308}, ValueError, "for an angle"),
+        ({"time": -(10**400)}, ValueError, "finite"),
+        ({"problem": FermionicOp({"": 1e90}, 2), "time": 1e90}, ValueError, "for an angle"),
+        ({"problem": HUBBARD * 1e15, "time": TIME}, ValueError, "binds a Parameter to zero"),
+        ({"time": 1e15 * TIME}, ValueError, "binds a Parameter to zero"),
+        ({"problem": HUBBARD * 1e-21, "time": TIME}, ValueError, "takes for zero"),
+        ({"problem": HUBBARD * 1e-12, "time": TIME, "steps": 1000}, ValueError, "takes for zero"),
+        ({"problem": HUBBARD * 1e-8, "time": 1e-8 * TIME}, ValueError, "takes for zero"),
+        ({"time": 1j * TIME}, TypeError, "real number"),
         ({"time": 1j}, TypeError, "real number"),
         ({"time": float("nan")}, ValueError, "finite"),
         ({"coupling_map": CouplingMap.from_line(7)}, ValueError, "only 7"),
@@ -369,3 +408,40 @@ def test_ctrl_c_in_the_search_for_a_mapping_gives_ladders(monkeypatch):
         compile_trotter(PROBLEMS["random"], 0.2, order=1, coupling_map=DEVICES["star"])
     assert_exact(stop.value.compiled, PROBLEMS["random"], 0.2, 1, 1)
     assert_on_device(stop.value.compiled, DEVICES["star"])
+
+
+@pytest.mark.parametrize(
+    "stage", [(trotter, "_rotations"), (Formula, "blueprint"), (blueprint, "to_circuit")]
+)
+def test_ctrl_c_between_the_searches_loses_nothing(stage, monkeypatch):
+    problem, options = PROBLEMS["random"], {"steps": 3, **QUICK}
+    finished = compile_trotter(problem, 0.2, **options)
+
+    signals, original = [KeyboardInterrupt], getattr(*stage)
+
+    def interrupted(*arguments):
+        if signals:
+            raise signals.pop()
+        return original(*arguments)
+
+    monkeypatch.setattr(*stage, interrupted)
+    with pytest.raises(SearchInterrupted) as stop:
+        compile_trotter(problem, 0.2, **options)
+    assert_exact(stop.value.compiled, problem, 0.2, 2, 3)
+    if stage[1] != "_rotations":  # That one comes before the search for a network.
+        assert stop.value.compiled.circuit == finished.circuit
+
+
+def test_after_ctrl_c_the_circuit_is_built_only_when_it_is_taken(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("qiskit_rsd.search.driver._run_annealing", interrupted)
+    monkeypatch.delattr(blueprint, "to_circuit")
+    with pytest.raises(SearchInterrupted, match="CX") as stop:
+        compile_trotter(PROBLEMS["random"], 0.2, steps=7, coupling_map=DEVICES["line"])
+    done = stop.value.compiled
+    promised = repr(done)
+    monkeypatch.undo()
+    assert_exact(done, PROBLEMS["random"], 0.2, 2, 7)
+    assert repr(done) == promised

@@ -1,5 +1,7 @@
+import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +15,11 @@ from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import SLSQP
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
 from qiskit_nature.second_q.circuit.library import UCC, HartreeFock
+from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermionic_excitations
 from qiskit_nature.second_q.drivers import PySCFDriver
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.mappers import JordanWignerMapper, ParityMapper
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_ucc, io, models
@@ -32,6 +37,13 @@ def problem_of(name):
     if name == "H3":
         return PySCFDriver("H 0 0 0; H 0 0 0.9; H 0 0.8 1.5", spin=1).run()
     return molecule(name)
+
+
+def not_hermitian():
+    energy = ElectronicEnergy.from_raw_integrals(np.triu(np.ones((2, 2))), np.zeros((2,) * 4))
+    problem = ElectronicStructureProblem(energy)
+    problem.num_particles = (1, 1)
+    return problem
 
 
 def natures_state(problem, excitations, angles):
@@ -179,6 +191,9 @@ def test_ctrl_c_gives_a_correct_circuit(monkeypatch):
         ({"excitations": [((0, 1), (2,))]}, ValueError, "equally many"),
         ({"excitations": [((0,), (0,))]}, ValueError, "all different"),
         ({"excitations": [(0, 2)]}, TypeError, "two tuples"),
+        ({"reps": 0}, ValueError, "reps must be at least 1"),
+        ({"reps": 10**9}, ValueError, "fewer reps"),
+        ({"problem": not_hermitian()}, ValueError, "not Hermitian"),
         ({"taper": "yes"}, TypeError, "True or False"),
         ({"coupling_map": CouplingMap.from_line(3)}, ValueError, "only 3"),
         ({"problem": molecule("CH4-sto3g"), "excitations": 6}, ValueError, "past the limit"),
@@ -198,3 +213,57 @@ def test_an_ansatz_in_a_fixed_order_is_exact(seed, taper, fixed_orders):
     assert fixed_orders == [True]
     assert_matches_nature(done, problem)
     assert_on_device(done, line)
+
+
+@pytest.mark.parametrize("device", ["all", "heavy-hex"])
+@pytest.mark.parametrize("taper", [True, False])
+def test_reps_repeats_one_layer(taper, device):
+    problem, options = problem_of("H3"), {"taper": taper, "coupling_map": DEVICES[device], **QUICK}
+    layer, done = compile_ucc(problem, **options), compile_ucc(problem, reps=3, **options)
+    assert done.excitations == layer.excitations * 3
+    assert_matches_nature(done, problem)
+    assert_on_device(done, DEVICES[device])
+
+
+@pytest.mark.parametrize("reps", [1, 2])
+@pytest.mark.parametrize("last", [((0,), (2,)), ((2,), (0,))])
+def test_a_list_with_repeats_keeps_its_order(last, reps, fixed_orders):
+    listed = [((0,), (2,)), ((0, 3), (1, 4)), ((1,), (2,)), ((3,), (4,)), last]
+    problem, line = problem_of("H3"), CouplingMap.from_line(6)
+    done = compile_ucc(problem, listed, reps=reps, coupling_map=line, **QUICK)
+    assert done.excitations == listed * reps
+    assert_matches_nature(done, problem)
+    assert_on_device(done, line)
+
+
+def openfermion_h2():
+    openfermion = pytest.importorskip("openfermion")
+    folder = Path(openfermion.__file__).parent / "testing" / "data"
+    return openfermion.MolecularData(filename=str(folder / "H2_sto-3g_singlet_0.7414"))
+
+
+def test_a_function_names_modes_as_nature_does():
+    def doubles(num_spatial_orbitals, num_particles):
+        return generate_fermionic_excitations(2, num_spatial_orbitals, num_particles)
+
+    assert compile_ucc(openfermion_h2(), doubles, **QUICK).excitations == [((0, 1), (2, 3))]
+
+
+@pytest.mark.parametrize("kind", ["nature", "active space", "file", "pyscf", "openfermion"])
+def test_the_manuals_recipe_gives_total_energies(kind, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "ground-states.md").read_text("utf-8")
+    recipe = {}
+    exec(re.search(r"```python\n([^`]*def constant_of[^`]*)```", page)[1], recipe)
+    field = scf.RHF(gto.M(atom=H4, verbose=0)).run()
+    fcidump.from_scf(field, str(tmp_path / "h4.fcidump"))
+    problem = {
+        "nature": lambda: problem_of("H4"),
+        "active space": lambda: ActiveSpaceTransformer(2, 3).transform(problem_of("H4")),
+        "file": lambda: io.read(tmp_path / "h4.fcidump"),
+        "pyscf": lambda: field,
+        "openfermion": openfermion_h2,
+    }[kind]()
+    done = compile_ucc(problem, [], **QUICK)
+    energy = Statevector(done.circuit).expectation_value(done.operator)
+    expected = problem.hf_energy if kind == "openfermion" else field.e_tot
+    assert energy + recipe["constant_of"](problem) == pytest.approx(expected, abs=1e-7)

@@ -120,3 +120,22 @@ def test_ctrl_c_still_writes_a_circuit(options, tmp_path, capsys, monkeypatch):
     assert (
         json.loads(capsys.readouterr().out)["trotter"]["rsd"]["cx"] == load(path).count_ops()["cx"]
     )
+
+
+@pytest.mark.parametrize(
+    "search", [["--cost", "weight"], ["--taper"], ["--start", "hatt"], ["--orbitals", "weight"]]
+)
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--trotter", "1", "--topology", "line:3"], "only 3"),
+        (["--trotter", "1", "--steps", "100000000"], "rotations, past the limit"),
+        (["--trotter", "1e308"], "for an angle"),
+    ],
+)
+def test_refusals_come_before_any_search(options, message, search, capsys, monkeypatch):
+    monkeypatch.delattr("qiskit_rsd.fermion.mapper.build_mapping")
+    monkeypatch.delattr("qiskit_rsd.cli.search.conventional_mappings")
+    monkeypatch.delattr("qiskit_rsd.cli.orbitals.OrbitalTransformer")
+    assert main([str(MOLECULES / "H2-631g.fcidump.gz"), *search, *options]) == 2
+    assert message in capsys.readouterr().err

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector, random_clifford
 from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd import RSDMapper, models
+from qiskit_rsd import RSDMapper, models, pauli_weight
+from qiskit_rsd.fermion import building
 from qiskit_rsd.fermion.mapper import mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.tapering import taper_encoding
@@ -52,3 +54,25 @@ def test_a_tapered_mapper_needs_no_search(tmp_path, monkeypatch):
 def test_a_layout_must_fit(layout):
     with pytest.raises(ValueError, match="2 distinct qubits"):
         Mapping.jordan_wigner(2).with_layout(layout)
+
+
+@pytest.mark.parametrize("cost", ["balanced", "weight"])
+@pytest.mark.parametrize("odd", [{}, {"+_17": 0.3j}])
+def test_idle_modes_are_left_out_of_the_search(odd, cost, monkeypatch):
+    widths, find_clifford = [], building.find_clifford
+
+    def spy(operator, *arguments):
+        widths.append(operator.num_qubits)
+        return find_clifford(operator, *arguments)
+
+    monkeypatch.setattr(building, "find_clifford", spy)
+    half = FermionicOp({"+_2 -_39": 1j, "+_17 -_39": 0.5, "+_2 -_2 +_5 -_5": 2, **odd}, 40)
+    operator = half + half.adjoint()
+    mapper, plain = RSDMapper(operator, cost=cost, effort=0.02), JordanWignerMapper().map(operator)
+    assert widths == [4]
+    assert_same_operator(mapper.map(operator), evolved(plain, mapper.clifford))
+    assert_same_operator(mapper.result.operator, mapper.map(operator))
+    assert not (mapper.clifford.stab_x.any() or mapper.clifford.stab_phase.any())
+    history = mapper.result.history
+    assert (history[0], history[-1]) == (pauli_weight(plain), pauli_weight(mapper.map(operator)))
+    assert history[-1] <= 3 * plain.size

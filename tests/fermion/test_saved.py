@@ -134,6 +134,21 @@ def test_mappers_of_the_first_release_open_whole(name):
         assert state.expectation_value(expected) == pytest.approx(8)
 
 
+@pytest.mark.parametrize("name", ["tapered.json", "tapered.pickle"])
+def test_tapered_mappers_of_the_second_release_open_whole(name):
+    hamiltonian, path = models.hubbard(2, 2), RELEASED / name
+    mapper = pickle.loads(path.read_bytes()) if "pickle" in name else RSDMapper.load(path)
+    stored = json.loads(path.with_suffix(".json").read_text())
+    assert (mapper.layout, list(mapper.result.history)) == (stored["layout"], stored["history"])
+    assert mapper.result.operator.paulis.to_labels() == stored["operator"]["strings"]
+    assert_same_operator(mapper.map(hamiltonian), mapper.result.operator)
+    states = mapper.decode(dict.fromkeys(range(2 ** stored["num_qubits"]), 1))
+    sector = [int("".join(map(str, state[::-1])), 2) for state in states]
+    expected = JordanWignerMapper().map(hamiltonian).to_matrix()[np.ix_(sector, sector)]
+    assert len(sector) == 64
+    assert np.allclose(*map(np.linalg.eigvalsh, (mapper.result.operator.to_matrix(), expected)))
+
+
 def test_a_pickle_names_no_private_class_and_keeps_a_users_attributes():
     mapper = RSDMapper(models.hubbard(2, 2), effort=0.05)
     mapper.fock_state([0] * 8)

@@ -94,3 +94,17 @@ def test_a_state_outside_the_parity_sector_is_refused():
     mapper = RSDMapper(HOPPING, base=ParityMapper((1, 1)), strategy=QUICK)
     with pytest.raises(ValueError, match="other parities"):
         mapper.fock_state([1, 1, 0, 1, 0, 0])
+
+
+def test_the_points_of_a_sweep_are_not_added_up():
+    mapper = RSDMapper(models.chain(4), effort=0.02)
+    states = [(1, 0, 0, 1), (0, 1, 1, 1)]
+    outcomes = [
+        {max(Statevector(mapper.fock_state(state)).probabilities_dict()): 5} for state in states
+    ]
+    bits = BitArray.from_counts(outcomes, 4)
+    for sweep in (bits, bits.reshape(1, 2)):
+        with pytest.raises(ValueError, match=r"sweep of shape.*bits\[0\]"):
+            mapper.decode(sweep)
+    assert [mapper.decode(bits[k]) for k in range(2)] == [{state: 5} for state in states]
+    assert mapper.decode(bits[1:]) == {states[1]: 5}
