@@ -65,7 +65,7 @@ def _speeds(operator) -> tuple[int, float, float, float]:
     counted = rounds * pairs * words
     bare = counted / best_time(lambda: _bare_loop(walk.columns, words, rounds), 4)
     nine = 9 * counted / best_time(lambda: _all_pairs(walk, rounds), 4)
-    cache, steps, hot = new_cache(), 100_000_000 // (words + 200), 0.2 * terms.load
+    cache, steps, hot = new_cache(), 100_000_000 // (words + 200), 0.2 * terms.temperature_unit
     state = walk, index, np.zeros((0, 2 * operator.num_qubits), dtype=bool), cache
     step = best_time(lambda: advance(*state, False, True, 0.1, hot, steps), 3) / steps
     return words, bare, nine, step

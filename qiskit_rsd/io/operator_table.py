@@ -98,8 +98,10 @@ class Table:
                     "decimal comma, write decimals with a point"
                 )
         cells = cells + [""] * (len(names) - len(cells))
-        if not cells[self._label]:
-            raise FieldError("the label is empty; write [] for a constant, and leave out totals")
+        if cells[self._label].lower() in ("", "total", "sum"):
+            raise FieldError(
+                "the row has no label; write [] for a constant, and remove rows of totals or units"
+            )
         return cells[self._label].strip("[]'"), [cells[column] for column in self._parts]
 
     def _choose_columns(self) -> None:

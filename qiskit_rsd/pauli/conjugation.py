@@ -27,7 +27,7 @@ class PackedStrings(NamedTuple):
 
 def pack_strings(x: Bits, z: Bits, negative: Bits) -> PackedStrings:
     """Pack Hermitian strings with their signs."""
-    turns = (x & z).sum(axis=1, dtype=np.int64) + 2 * negative
+    turns = (x & z).sum(axis=1, dtype=np.int64) + np.where(negative, 2, 0)
     return PackedStrings(np.hstack([pack_bits(x), pack_bits(z)]), turns & 3)
 
 

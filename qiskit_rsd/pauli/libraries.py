@@ -69,7 +69,7 @@ def _from_observable(observable: SparseObservable) -> SparsePauliOp:
 
 def _without_projectors(codes: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for qubit in np.flatnonzero((codes >= _MINUS).any(axis=0)):
-        copies = 1 + (codes[:, qubit] >= _MINUS)
+        copies = np.where(codes[:, qubit] >= _MINUS, 2, 1)
         paulis = (np.cumsum(copies) - 1)[copies == 2]
         codes, values = np.repeat(codes, copies, axis=0), np.repeat(values / copies, copies)
         values[paulis] *= np.where(codes[paulis, qubit] & _PLUS, 1, -1)

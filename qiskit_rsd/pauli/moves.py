@@ -4,6 +4,7 @@ Letters are numbered by their bits: X is 1, Z is 2 and Y is 3. ``A[P]`` marks th
 anticommute with ``P`` on qubit ``a``: ``A[X] = z``, ``A[Z] = x`` and ``A[Y] = x ^ z``. The move
 ``C(P, Q)`` multiplies the strings in ``B[Q]`` by ``P`` on ``a``, and those in ``A[P]`` by ``Q`` on
 ``b``. It is a CX between one-qubit gates, and its own inverse. Its number is ``3 P + Q - 4``.
+These are the two-qubit entangling gates of Schmitz et al., arXiv:2103.08602.
 
 ``weights`` has shape ``(1, words)`` and gives every string of a word one integer weight. It is
 read only where ``weighted`` is set. Words past its end ride along and cost nothing.
@@ -139,20 +140,38 @@ def nine_counts(columns: Words, weights: Words, weighted: bool, a: int, b: int) 
 
 
 @inlined
+def doubled_weights_after(
+    counts: Ints, apart: tuple[int, ...], a: int, b: int, move: int
+) -> tuple[int, int]:
+    """Give twice the weights of ``a`` and of ``b`` after a move, from their ``nine_counts``."""
+    p, q = move // 3, move % 3
+    return (
+        counts[a, p + 1] + apart[q] + apart[3 + q] + apart[6 + q] - apart[move],
+        counts[b, q + 1] + apart[3 * p] + apart[3 * p + 1] + apart[3 * p + 2] - apart[move],
+    )
+
+
+@inlined
 def best_moves(
     columns: Words, weights: Words, weighted: bool, counts: Ints, a: int, b: int, allowed: int
 ) -> tuple[int, int]:
-    """Give the least change in weight among the ``allowed`` moves, and the mask that reaches it."""
+    """Give the least change in weight among the ``allowed`` moves, and the mask that reaches it.
+
+    Args:
+        columns: The strings.
+        weights: The weight of each word's strings.
+        weighted: Whether to read ``weights``.
+        counts: As ``count_letters`` fills it.
+        a: The first qubit of the pair.
+        b: The second.
+        allowed: A mask with bit ``k`` set if move ``k`` may be made.
+    """
     apart = nine_counts(columns, weights, weighted, a, b)
     before = 2 * (counts[a, 0] + counts[b, 0])
     least, ties = 1 << 62, 0
-    for p in range(3):
-        for q in range(3):
-            move = 3 * p + q
-            row = apart[3 * p] + apart[3 * p + 1] + apart[3 * p + 2]
-            column = apart[q] + apart[3 + q] + apart[6 + q]
-            after = row + column - 2 * apart[move] + counts[a, p + 1] + counts[b, q + 1]
-            change = (after - before) >> 1 if allowed >> move & 1 else 1 << 62
-            ties = (ties if change >= least else 0) | (1 << move if change <= least else 0)
-            least = min(least, change)
+    for move in range(9):
+        new_a, new_b = doubled_weights_after(counts, apart, a, b, move)
+        change = (new_a + new_b - before) >> 1 if allowed >> move & 1 else 1 << 62
+        ties = (ties if change >= least else 0) | (1 << move if change <= least else 0)
+        least = min(least, change)
     return least, ties

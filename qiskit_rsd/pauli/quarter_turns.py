@@ -71,7 +71,7 @@ def set_masks(rotation: Rotation, word: int, first: Any, second: Any) -> None:
 
 @inlined
 def mark_anticommuting(columns: Words, rotation: Rotation, size: int, start: int, end: int) -> None:
-    """Mark, in a range of words, the strings that anticommute with each axis."""
+    """Mark the strings, in the words from ``start`` to ``end``, that anticommute with each axis."""
     support, n = rotation.support, len(columns) // 2
     for word in range(start, end, LANES):
         first = second = zero_vector()
@@ -96,7 +96,16 @@ def rotated(columns: Words, rotation: Rotation, k: int, word: int) -> tuple[Any,
 def rotation_change(
     columns: Words, weights: Words, weighted: bool, counts: Ints, rotation: Rotation, size: int
 ) -> int:
-    """Give the change in weight that the move would bring."""
+    """Give the change in weight that the move would bring.
+
+    Args:
+        columns: The strings.
+        weights: The weight of each word's strings.
+        weighted: Whether to read ``weights``.
+        counts: As ``count_letters`` fills it.
+        rotation: The move, with its masks set for the words of ``weights``.
+        size: The size of its support, from ``list_support``.
+    """
     before, after = 0, zero_vector()
     for k in range(size):
         before += counts[rotation.support[k, 0], 0]

@@ -18,7 +18,7 @@ def check_count(name: str, value: Any, least: int) -> None:
 
 
 def check_positive(name: str, value: Any, most: float = math.inf, or_zero: bool = False) -> None:
-    """Require a finite number above zero and up to ``most``."""
+    """Require a finite number above zero and up to ``most``. ``or_zero`` allows zero too."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value) or value < 0 or (value == 0 and not or_zero):

@@ -23,7 +23,7 @@ from qiskit_rsd.runtime.cache_folder import cache_folder, imported_files
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-TESTED_NUMBA = ("0.61", "0.68")
+TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 _PATIENCE_SECONDS = 2.0

@@ -25,7 +25,7 @@ class _Costs(NamedTuple):
     weighted: float
 
 
-class _Ledger:
+class _LightestAllowed:
     """Keeps in ``overall`` the lightest mapping whose weighted weight is within the initial one."""
 
     def __init__(self, objective: Objective, magnitudes: Floats, overall: BestSoFar) -> None:
@@ -40,28 +40,28 @@ class _Ledger:
     def allows(self, images: Bits) -> bool:
         return self._measure(images).weighted <= self._limit
 
-    def enter(self, images: Bits) -> None:
+    def consider(self, images: Bits) -> None:
         costs = self._measure(images)
         if costs.weighted <= self._limit and costs < self._least:
             self._least, self.overall.best = costs, Candidate((costs.weight,), images)
 
 
 class _Stage(BestSoFar):
-    """The best of one search by its own cost. It shows every mapping to the ledger."""
+    """The best of one search by its own cost. It shows every mapping to ``lightest``."""
 
-    def __init__(self, initial: Candidate, ledger: _Ledger) -> None:
+    def __init__(self, initial: Candidate, lightest: _LightestAllowed) -> None:
         super().__init__(initial)
-        self._ledger, self._latest = ledger, initial.images
+        self._lightest, self._latest = lightest, initial.images
 
     def consider(self, candidate: Candidate) -> None:
         super().consider(candidate)
         if candidate.images is not self._latest:  # Most iterations of a descent change nothing.
             self._latest = candidate.images
-            self._ledger.enter(candidate.images)
+            self._lightest.consider(candidate.images)
 
     def log(self, candidate: Candidate) -> None:
         super().log(candidate)
-        overall = self._ledger.overall
+        overall = self._lightest.overall
         overall.log(overall.best)
 
 
@@ -76,19 +76,17 @@ def search_balanced(
         options: How to search.
         best_so_far: Holds the initial mapping, and is kept current.
     """
-    ledger, descends = (
-        _Ledger(objective, magnitudes, best_so_far),
-        isinstance(options.strategy, Descent),
-    )
-    stage = _Stage(best_so_far.best, ledger)
+    lightest = _LightestAllowed(objective, magnitudes, best_so_far)
+    descends = isinstance(options.strategy, Descent)
+    stage = _Stage(best_so_far.best, lightest)
     search(objective, options, stage)
     ties_matter = not descends and magnitudes.max() > _WIDE_SPREAD * magnitudes.mean()
-    if ledger.allows(stage.best.images) and not ties_matter:
+    if lightest.allows(stage.best.images) and not ties_matter:
         best_so_far.best = stage.best
         return
     for share in _DESCENT_LAMBDAS if descends else _LAMBDAS:
         priced = replace(objective, weights=1 + share * magnitudes / magnitudes.mean())
-        stage = _Stage(priced.evaluate(stage.best.images), ledger)
+        stage = _Stage(priced.evaluate(stage.best.images), lightest)
         refine(priced, options, stage)
-        if ledger.allows(stage.best.images):
+        if lightest.allows(stage.best.images):
             return

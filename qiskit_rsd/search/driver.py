@@ -80,6 +80,15 @@ def _run_annealing(
     best_so_far: BestSoFar,
     explore: bool = True,
 ) -> None:
+    """Anneal round after round, and finish with descents.
+
+    Args:
+        objective: The terms and the cost.
+        starts: Where the runs of the first round begin, in turn.
+        options: How to search.
+        best_so_far: Is kept current.
+        explore: False skips the hot first round, to stay near the starts.
+    """
     strategy, effort = options.strategy, float(options.effort)
     # The kernels cannot anneal a user's cost. They offer it light mappings to go on from.
     proxy = objective

@@ -1,4 +1,4 @@
-"""The Hamiltonian-adaptive ternary tree (HATT) of Liu et al. (2025).
+"""The Hamiltonian-adaptive ternary tree (HATT) of Liu et al., arXiv:2409.02010.
 
 Each node has the column ``M`` of the terms that hold an odd number of its leaves. Joining three
 nodes puts ``|(Ma ^ Mb) | (Ma ^ Mc)|`` on the new qubit, which is half the perimeter of their
@@ -50,8 +50,12 @@ def hatt(
 ) -> Bits:
     """Join the cheapest three nodes again and again, and give the tree's strings.
 
-    With ``rng``, each distance is stretched at random by up to the fraction ``noise``. With
-    ``gaps``, a matrix over the leaves, those with the least gap are joined first.
+    Args:
+        terms: The operator.
+        preserve_vacuum: Whether to join only nodes that keep the vacuum.
+        rng: Draws the noise; None adds none.
+        noise: Each distance is stretched at random by up to this fraction.
+        gaps: A matrix over the leaves, from ``draw_sector_gaps``. The least gaps are joined first.
     """
     leaves = len(terms.members) + 1
     # A parent takes the slot of its Z child, so slots 2k and 2k + 1 always end in one pair.

@@ -64,7 +64,7 @@ class Objective:
         return len(self.generators) // 2
 
     @property
-    def capped(self) -> bool:
+    def minimises_maximum(self) -> bool:
         """Whether the cost is the greatest weight."""
         return self.cost is max_pauli_weight
 
@@ -85,7 +85,7 @@ class Objective:
         if columns is None:
             columns = transform_columns(self.members, images)
         letters = string_weights(columns, len(self.weights))
-        if self.capped:
+        if self.minimises_maximum:
             return Candidate((int(letters.max(initial=0)), int(letters.sum())), images)
         return Candidate((float((letters * self.weights).sum()),), images)
 
@@ -123,8 +123,12 @@ def make_objective(
 ) -> Objective:
     """Set up a search.
 
-    ``generators`` are anticommuting strings of which the terms are short products. Without them
-    we look for some, and accept one-qubit strings too unless ``start`` names a tree.
+    Args:
+        operator: The terms.
+        cost: What to minimise.
+        preserve_vacuum: Whether the Clifford must keep ``|0...0>``.
+        generators: Anticommuting strings of which the terms are short products, if known.
+        start: Unless it names a tree, one-qubit strings may serve as the generators.
     """
     columns = pack_columns(string_matrix(operator.paulis))
     anticommuting = True

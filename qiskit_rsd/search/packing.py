@@ -22,8 +22,8 @@ class PackedTerms(NamedTuple):
     """False if every word has weight 1."""
 
     @property
-    def load(self) -> float:
-        """The mean weight of the terms that hold a generator: the unit of temperature."""
+    def temperature_unit(self) -> float:
+        """The mean weight of the terms that hold a generator."""
         counts = np.bitwise_count(self.members).sum(axis=0, dtype=np.float64)
         return float((counts * self.weights[0]).sum()) / len(self.members)
 
@@ -57,7 +57,15 @@ def _word_starts(descending: Floats, tolerance: float) -> Ints:
 def pack_terms(
     members: Words, weights: Floats, rng: np.random.Generator, size: int, tolerance: float
 ) -> PackedTerms:
-    """Pack about ``size`` terms at most, with weights right to the fraction ``tolerance``."""
+    """Sample the terms, and pack those of nearly equal weight together.
+
+    Args:
+        members: Row ``g`` marks the terms that hold generator ``g``.
+        weights: What one letter of each term costs.
+        rng: Draws the sample.
+        size: About the most terms to keep.
+        tolerance: The relative error allowed in a weight, so that terms can share a word.
+    """
     # Weights that differ by rounding alone must pack alike.
     kept, kept_weights = _sample(np.round(weights / weights.max(), 12), size, rng)
     order = np.argsort(-kept_weights, kind="stable")

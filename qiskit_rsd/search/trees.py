@@ -5,7 +5,7 @@ anticommute. Leaf ``2n`` is spare. ``children[q]`` holds the X, Y and Z children
 a leaf ``g`` is written ``g``, and a qubit ``r`` is written ``2n + 1 + r``.
 
 A tree keeps the vacuum if each qubit's X and Y children lead, along their Z branches, to the
-leaves ``2k`` and ``2k + 1`` of one pair.
+leaves ``2k`` and ``2k + 1`` of one pair. See Miller et al., arXiv:2212.09731.
 """
 
 from collections.abc import Sequence
@@ -57,12 +57,12 @@ def parity(n: int) -> Bits:
 
 
 def bravyi_kitaev(n: int) -> Bits:
-    """Give the Bravyi-Kitaev strings, whose partial sums form a Fenwick tree."""
+    """Give Bravyi and Kitaev's strings. Their sums form a Fenwick tree (arXiv:1701.07072)."""
     return _partial_sums([qubit | (qubit + 1) for qubit in range(n)])
 
 
 def balanced(n: int, preserve_vacuum: bool) -> Bits:
-    """Give the strings of the balanced ternary tree of Jiang et al. (2020)."""
+    """Give the balanced ternary tree's strings, after Jiang et al., arXiv:1910.10746."""
     heap = np.arange(1, 3 * n + 1).reshape(n, 3)
     children = np.where(heap < n, heap + 2 * n + 1, heap - n)
     if not preserve_vacuum:

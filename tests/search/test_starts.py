@@ -6,10 +6,10 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, JordanWignerMappe
 
 from qiskit_rsd import models, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
-from qiskit_rsd.pauli.bits import pack_bits
+from qiskit_rsd.pauli.bits import pack_bits, unpack_bits
 from qiskit_rsd.pauli.columns import anticommutation
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.hatt import draw_sector_gaps, hatt
+from qiskit_rsd.search.hatt import _measure, draw_sector_gaps, hatt
 from qiskit_rsd.search.packing import pack_terms
 from tests.oracles import molecule
 
@@ -33,6 +33,14 @@ def test_trees_spell_natures_strings(modes, ours, natures):
 def test_balanced_tree_is_as_shallow_as_can_be(modes, height, preserve_vacuum):
     strings = trees.balanced(modes, preserve_vacuum)
     assert (strings[:, :modes] | strings[:, modes:]).sum(axis=1).max() == height
+
+
+def test_hatt_measures_the_weight_of_the_terms_on_which_two_nodes_differ():
+    rng = np.random.default_rng(0)
+    terms = pack_terms(pack_bits(rng.random((6, 700)) < 0.4), rng.random(700), rng, 700, 0.1)
+    held, distances = unpack_bits(terms.members, 64 * terms.members.shape[1]), np.zeros(6)
+    _measure(terms.members, terms.weights, 2, np.arange(6), distances)
+    assert np.array_equal(distances, (held ^ held[2]) @ np.repeat(terms.weights[0], 64))
 
 
 @pytest.mark.parametrize("seed", range(5))

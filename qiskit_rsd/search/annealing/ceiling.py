@@ -6,8 +6,8 @@ counter, stored as bit planes and offset so that the top plane marks the terms a
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import Ints, Words, bit_mask, pack_bits
-from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, anticommuting
+from qiskit_rsd.pauli.bits import ZERO, Ints, Words, bit_mask, pack_bits
+from qiskit_rsd.pauli.moves import ALL_MOVES, VACUUM_MOVES, X, Z, anticommuting
 from qiskit_rsd.pauli.quarter_turns import (
     list_support,
     mark_anticommuting,
@@ -72,8 +72,8 @@ def _set_controlled_pauli(walk: Walk, a: int, b: int, move: int) -> None:
         for word in range(0, axes.shape[1], LANES):
             store(axes, axis, word, zero_vector())
         bit = bit_mask(qubit)
-        axes[axis, qubit >> 6] = bit * np.uint64(letter & 1)
-        axes[axis, axes.shape[1] // 2 + (qubit >> 6)] = bit * np.uint64(letter >> 1)
+        axes[axis, qubit >> 6] = bit if letter & X else ZERO
+        axes[axis, axes.shape[1] // 2 + (qubit >> 6)] = bit if letter & Z else ZERO
     for word in range(0, columns.shape[1], LANES):
         on_a = anticommuting(load(columns, a, word), load(columns, n + a, word), p)
         on_b = anticommuting(load(columns, b, word), load(columns, n + b, word), q)
@@ -91,7 +91,18 @@ def advance_under_ceiling(
     penalty: float,
     steps: int,
 ) -> int:
-    """Take ``steps`` steps, or stop on first getting under the ceiling. Give the steps taken."""
+    """Take ``steps`` steps, or stop on first getting under the ceiling. Give the steps taken.
+
+    Args:
+        walk: The state, changed in place.
+        index: Guides the proposals.
+        planes: The counters, from ``new_counters``.
+        preserve_vacuum: Whether to try only moves that keep the vacuum.
+        exchange_rate: The fraction of the steps that try an exchange.
+        temperature: In letters.
+        penalty: What a letter above the ceiling costs.
+        steps: The most steps to take.
+    """
     allowed = VACUUM_MOVES if preserve_vacuum else ALL_MOVES
     columns, rotation, depth = walk.columns, walk.rotation, len(planes) // 2
     excess = _excess(planes, 0)

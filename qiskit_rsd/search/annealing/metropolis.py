@@ -1,4 +1,7 @@
-"""Annealing steps on the total weight, plain or weighted."""
+"""Annealing steps on the total weight, plain or weighted.
+
+Annealing over Cliffords is the idea of Yu et al., arXiv:2502.11933. The moves here are our own.
+"""
 
 import numpy as np
 
@@ -65,7 +68,19 @@ def advance(
     temperature: float,
     steps: int,
 ) -> None:
-    """Take ``steps`` steps at one temperature. Any ``symmetries`` get a share of the exchanges."""
+    """Take steps at one temperature.
+
+    Args:
+        walk: The state, changed in place.
+        index: Guides the proposals.
+        symmetries: From ``list_symmetries``. If there are any, they get a share of the exchanges.
+        cache: From ``new_cache``, and used with this walk alone.
+        weighted: Whether the terms' weights differ.
+        preserve_vacuum: Whether to try only moves that keep the vacuum.
+        exchange_rate: The fraction of the steps that try an exchange.
+        temperature: In the units of ``walk.weights``.
+        steps: How many steps to take.
+    """
     allowed = VACUUM_MOVES if preserve_vacuum else ALL_MOVES
     size = draws_left = 0
     for _ in range(steps):

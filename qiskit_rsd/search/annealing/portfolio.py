@@ -56,6 +56,7 @@ class Round(NamedTuple):
     """How many of the best mappings the runs share out; 0 makes fresh starts."""
     steps: int
     temperatures: tuple[float, ...]
+    """Where the runs begin to cool, in turn."""
     settings: Settings
     function: Callable[[Objective, WeightJob, Monitor], Candidate] = anneal
 
@@ -88,7 +89,7 @@ def _steps(size: int) -> float:
 
 
 def _ceiling_rounds(objective: Objective, runs: int, steps: float) -> list[Round]:
-    if not objective.capped:
+    if not objective.minimises_maximum:
         return []
     # The heaviest string may be any, so these runs cannot sample.
     settings = Settings(sample=len(objective.weights), tolerance=1.0, exchange_rate=0.2)
@@ -117,7 +118,7 @@ def automatic_rounds(objective: Objective, effort: float) -> list[Round]:
     sample = max(_LEAST_SAMPLE, _SAMPLE_PER_QUBIT * size)
     rough = Settings(sample, 0.15, regime.exchange_rate, regime.cold, regime is _SYMMETRIC)
     explore = Round(runs, 0, round(explored_share * steps) + 1, regime.explore, rough)
-    if objective.capped:
+    if objective.minimises_maximum:
         return [explore, *_ceiling_rounds(objective, reruns, steps)]
     finer = rough._replace(sample=2 * sample, tolerance=0.1, cold=None)
     exact = Settings(sample=terms, tolerance=0.01, exchange_rate=0.15, cold=0.002)

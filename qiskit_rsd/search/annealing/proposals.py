@@ -67,7 +67,7 @@ def draw_pair(walk: Walk, size: int) -> tuple[int, int]:
     anywhere = size < 2 or random_below(walk.stream, _FAR_ODDS) == 0
     count = len(walk.counts) if anywhere else size
     a, b = random_below(walk.stream, count), random_below(walk.stream, count - 1)
-    b += b >= a
+    b = b + 1 if b >= a else b
     a, b = min(a, b), max(a, b)
     if anywhere:
         return a, b

@@ -37,7 +37,7 @@ Start = Bits | AdaptiveTree
 
 
 class Settings(NamedTuple):
-    """How a run anneals. Temperatures are in units of ``PackedTerms.load``."""
+    """How a run anneals. Temperatures are in units of ``PackedTerms.temperature_unit``."""
 
     sample: int
     """The most terms to anneal on."""
@@ -54,15 +54,15 @@ WeightJob = Job[Start, Settings]
 
 def _schedule(job: WeightJob, terms: PackedTerms, monitor: Monitor) -> Iterator[tuple[float, int]]:
     """Give the temperature and the steps of each kernel call."""
-    load, cold = terms.load, job.settings.cold
+    unit, cold = terms.temperature_unit, job.settings.cold
     if cold is None:
         # Where few terms meet, the least change is one letter and nothing moves far below it.
         letter = float(terms.weights[0, terms.members.any(axis=0)].min())
-        cold = min(max(job.hot / 12, 0.3 * letter / load), job.hot / 2)
+        cold = min(max(job.hot / 12, 0.3 * letter / unit), job.hot / 2)
     most = max(1, _WORDS_PER_CALL // (terms.members.shape[1] + len(terms.members) // 8 + 64))
     calls = max(min(_STAGES, job.steps // 500), 4, -(-job.steps // most))
     for temperature in cool(job.hot, cold, calls, monitor, quenches=max(1, calls // 25)):
-        yield temperature * load, -(-job.steps // calls)
+        yield temperature * unit, -(-job.steps // calls)
 
 
 def _begin(objective: Objective, job: WeightJob) -> tuple[PackedTerms, Bits, np.random.Generator]:
@@ -101,16 +101,17 @@ def anneal_under_ceiling(objective: Objective, job: WeightJob, monitor: Monitor)
     terms, images, rng = _begin(objective, job)
     walk, index = start_walk(terms, images, rng), index_terms(terms, rng)
     options = (objective.preserve_vacuum, float(job.settings.exchange_rate))
-    load, n = terms.load, objective.num_qubits
+    unit, n = terms.temperature_unit, objective.num_qubits
     best = objective.evaluate(images)
     settling = False
     for temperature, steps in _schedule(job, terms, monitor):
         if monitor.done >= _LOWERING_SHARE and not settling:
             settling, walk = True, start_walk(terms, best.images, rng)
         # A light penalty lets the walk reshape the mapping; a heavy one removes the last letters.
-        penalty = 1e9 if settling else 0.4 * load ** (monitor.done / _LOWERING_SHARE)
+        penalty = 1e9 if settling else 0.4 * unit ** (monitor.done / _LOWERING_SHARE)
         while steps:
-            planes = new_counters(_letters(walk), int(best.score[0]) - (not settling), n)
+            ceiling = int(best.score[0]) if settling else int(best.score[0]) - 1
+            planes = new_counters(_letters(walk), ceiling, n)
             steps -= advance_under_ceiling(
                 walk, index, planes, *options, temperature, penalty, steps
             )

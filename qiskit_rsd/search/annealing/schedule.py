@@ -31,8 +31,15 @@ def cool(
 ) -> Iterator[float]:
     """Give the temperature of each kernel call, until the monitor says to stop.
 
-    A kernel cannot be interrupted, so a call should get some tens of milliseconds of work. The
-    calls together are ``share`` of the job, and the last ``quenches`` of them are a quench.
+    A kernel cannot be interrupted, so a call should get some tens of milliseconds of work.
+
+    Args:
+        hot: The first temperature.
+        cold: The last, before any quench.
+        calls: How many temperatures to give.
+        monitor: Is told the progress.
+        quenches: How many of the last calls only descend.
+        share: The fraction of the job that the calls make up.
     """
     temperatures = [*np.geomspace(hot, cold, calls - quenches), *[cold * _QUENCH] * quenches]
     begun = monitor.done

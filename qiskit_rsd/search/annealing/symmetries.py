@@ -7,8 +7,9 @@ is one letter away from a symmetry gains nothing, so moves on a few letters seld
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import Bits, Words, bit_mask
+from qiskit_rsd.pauli.bits import ZERO, Bits, Words, bit_mask
 from qiskit_rsd.pauli.columns import dependencies, product
+from qiskit_rsd.pauli.moves import X, Z
 from qiskit_rsd.pauli.quarter_turns import list_support
 from qiskit_rsd.runtime.jit import inlined
 from qiskit_rsd.runtime.random_stream import random_below
@@ -45,15 +46,15 @@ def draw_symmetry_move(walk: Walk, symmetries: Bits) -> int:
     kind = random_below(stream, _KINDS)
     i, j = random_below(stream, len(rows)), random_below(stream, len(rows))
     for word in range((len(walk.counts) + 63) >> 6):
-        x = z = np.uint64(0)
+        x = z = ZERO
         for generator in range(len(rows)):
             if symmetries[symmetry, generator]:
                 x, z = x ^ rows[generator, word], z ^ rows[generator, half + word]
         if kind < _CONTROLLED_KINDS:
             # One letter, and its product with the symmetry: what anticommutes gains the symmetry.
-            bit = bit_mask(i >> 1) * np.uint64(i >> 7 == word)
+            bit = bit_mask(i >> 1) if i >> 7 == word else ZERO
             letter = 1 + j % 3
-            other_x, other_z = bit * np.uint64(letter & 1), bit * np.uint64(letter >> 1)
+            other_x, other_z = bit if letter & X else ZERO, bit if letter & Z else ZERO
             if (x | z) & bit:
                 other_x, other_z = x & bit, z & bit
             x, z = x ^ other_x, z ^ other_z

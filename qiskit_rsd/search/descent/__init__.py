@@ -1,4 +1,4 @@
-"""Randomized Subsystem Descent: Algorithm 1 of Yang et al."""
+"""Randomized Subsystem Descent: Algorithm 1 of Yang et al., arXiv:2604.17630."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -96,14 +96,21 @@ def _check_size(descent: Descent, width: int, objective: Objective) -> None:
 def descend(
     objective: Objective, start: Bits, descent: Descent, rng: np.random.Generator
 ) -> Iterator[Candidate]:
-    """Give the mapping after each iteration."""
+    """Give the mapping after each iteration.
+
+    Args:
+        objective: The terms and the cost.
+        start: The generators' images to begin with.
+        descent: The options.
+        rng: For the sampler and for a user's solver.
+    """
     width = min(int(descent.width), objective.num_qubits)
     depth = None if descent.depth is None else int(descent.depth)
     _check_size(descent, width, objective)
     sampling = start_sampling(descent.sampler)
     position = Position(objective, start)
     # A failed subsystem fails again until one of its qubits changes, if the cost is a sum.
-    local = objective.operator is None and not objective.capped
+    local = objective.operator is None and not objective.minimises_maximum
     versions = np.zeros(objective.num_qubits, dtype=np.int64)
     failed: set[bytes] = set()
     for _ in range(descent.iterations):

@@ -1,7 +1,7 @@
 """The paper's learned sampler: draw several subsystems, and solve the most promising one.
 
-The paper trains its model beforehand, on related Hamiltonians. Ours learns during the descent from
-the solver's own gains, so it serves any operator, cost and solver.
+The paper, arXiv:2604.17630, trains its model beforehand, on related Hamiltonians. Ours learns
+during the descent from the solver's own gains, so it serves any operator, cost and solver.
 """
 
 from collections import deque
@@ -65,7 +65,7 @@ class _Features:
         self._terms = pack_terms(
             objective.members, objective.weights, rng, _MOST_TERMS, _WEIGHT_TOLERANCE
         )
-        self._unit = self._terms.load or 1.0
+        self._unit = self._terms.temperature_unit or 1.0
         self._allowed = VACUUM_MOVES if objective.preserve_vacuum else ALL_MOVES
         self._images = position.images
         self._columns = transform_columns(self._terms.members, position.images)

@@ -43,7 +43,7 @@ def solve_by_tables(position: Position, qubits: Ints, depth: int | None) -> Posi
     """Find the best circuit for a built-in cost."""
     objective = position.objective
     weightings = [objective.weights]
-    if objective.capped:
+    if objective.minimises_maximum:
         # The maximum does not add up over qubits, so also try with the heaviest terms stressed.
         weightings += [base ** (position.letters - position.letters.max()) for base in (3.0, 30.0)]
     columns = position.subsystem(qubits)

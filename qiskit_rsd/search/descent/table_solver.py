@@ -102,6 +102,17 @@ def _fill_gains(
     work: Floats,
     gains: Floats,
 ) -> None:
+    """Score every outcome on every subset.
+
+    Args:
+        spectra: The transform, by form and subset.
+        plane_forms: As in ``Outcomes``, like the next two.
+        planes: Each outcome's planes.
+        gates: Each outcome's number of gates.
+        merits: Gets the transform summed over each plane, by subset.
+        work: Two rows of zeros, with an entry for each subset.
+        gains: Zeros, which get the best gain by number of gates and subset.
+    """
     m, lanes, before, sums = planes.shape[1], spectra.shape[1], work[0], work[1]
     for plane in range(len(plane_forms)):
         f, g, h = plane_forms[plane, 0], plane_forms[plane, 1], plane_forms[plane, 2]

@@ -3,6 +3,7 @@
 The tableau is held by columns, and its strings are the images of X, Z *and* Y on every input. With
 all three, a Clifford and its inverse have the same Pauli weight, so moves can lower it from either
 end. Greedy descent does so until it stalls. Then one input is eliminated, and descent resumes.
+Elimination follows the greedy compiler of Bravyi, Shaydulin, Hu and Maslov, arXiv:2105.02291.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from qiskit_rsd.pauli.moves import (
     apply_move,
     count_all,
     count_letters,
+    doubled_weights_after,
     letter_at,
     move_number,
     nine_counts,
@@ -27,6 +29,8 @@ from qiskit_rsd.runtime.random_stream import Stream, random_below
 
 # Words that one reduction may compare before it stops descending and only eliminates.
 _WORK_LIMIT = 2_000_000_000
+# Pricing a pair takes this many passes over its words.
+_PRICING_PASSES = 10
 # An elimination step compares about this many pairs of qubits.
 _PAIRS_PER_STEP = 48
 # A qubit's price is a power of its weight. A concave one favours finishing light qubits.
@@ -97,14 +101,21 @@ def reducing_moves(tableau: Bits, attempts: int = 1) -> list[Ints]:
         )
         # Descent wins on structured Cliffords, and plain elimination on dense ones.
         moves = _reduce(state, attempt % 2 == 1, _WORK_LIMIT if attempt % 3 else 0)
-        found += [] if moves is None else [moves]
+        if moves is not None:
+            found.append(moves)
         if size > 64 and len(found[0]) > size * size // 4:
             break  # Too dense for another attempt to gain what it costs.
     return found
 
 
 def _reduce(state: _Reduction, begin_inverted: bool, work: int) -> Ints | None:
-    """Give the moves, or None if they outgrow ``state.moves``. Descent stops with ``work``."""
+    """Give the moves, or None if they outgrow ``state.moves``.
+
+    Args:
+        state: The tableau, which is taken apart in place.
+        begin_inverted: Whether the first moves are made on the inverse.
+        work: How many words descent may compare. After that, inputs are only eliminated.
+    """
     size, count = len(state.counts), 0
     inversions: list[int] = []  # The number of moves made before each.
 
@@ -161,7 +172,7 @@ def _transpose(columns: Words, inverse: Words) -> None:
             while left:
                 string = 64 * word + trailing_zeros(left)
                 if string % 3 < 2:
-                    row = string // 3 + size * (string % 3 == 0)
+                    row = string // 3 + (size if string % 3 == 0 else 0)
                     inverse[row, new_string >> 6] |= bit_mask(new_string)
                 left &= left - ONE
 
@@ -190,9 +201,7 @@ def _price_moves(state: _Reduction, a: int, b: int) -> None:
     apart = nine_counts(state.columns, state.columns, False, a, b)
     before = prices[2 * counts[a, 0]] + prices[2 * counts[b, 0]]
     for move in range(9):
-        p, q = move // 3, move % 3
-        new_a = counts[a, p + 1] + apart[q] + apart[3 + q] + apart[6 + q] - apart[move]
-        new_b = counts[b, q + 1] + apart[3 * p] + apart[3 * p + 1] + apart[3 * p + 2] - apart[move]
+        new_a, new_b = doubled_weights_after(counts, apart, a, b, move)
         state.changes[move] = prices[new_a] + prices[new_b] - before
 
 
@@ -209,23 +218,21 @@ def _make_move(state: _Reduction, count: int, a: int, b: int, move: int) -> int:
 @helper
 def _refresh(state: _Reduction) -> int:
     """Price the pairs that have a stale qubit, and give the work done."""
-    columns, stale, best_moves, partners = (
-        state.columns,
-        state.stale,
-        state.best_moves,
-        state.partners,
-    )
+    columns, stale = state.columns, state.stale
+    best_moves, partners = state.best_moves, state.partners
     size, work = len(stale), 0
     words = (3 * size + 63) >> 6
     for a in range(size):
-        for b in range(size * stale[a]):
+        if not stale[a]:
+            continue
+        for b in range(size):
             if b == a or (stale[b] and b < a):
                 continue
             shared, best = ZERO, 0
             for word in range(words):
                 on_a = columns[a, word] | columns[size + a, word]
                 shared |= on_a & (columns[b, word] | columns[size + b, word])
-            work += (words + LANES) * (10 if shared else 1)
+            work += (words + LANES) * (_PRICING_PASSES if shared else 1)
             if shared:
                 _price_moves(state, min(a, b), max(a, b))
                 for move in range(9):
@@ -236,9 +243,10 @@ def _refresh(state: _Reduction) -> int:
             if not stale[partners[b]] and best < best_moves[b, partners[b]]:
                 partners[b] = a
     for a in range(size):
-        for b in range(size * (stale[a] | stale[partners[a]])):
-            if best_moves[a, b] < best_moves[a, partners[a]]:
-                partners[a] = b
+        if stale[a] or stale[partners[a]]:
+            for b in range(size):
+                if best_moves[a, b] < best_moves[a, partners[a]]:
+                    partners[a] = b
     for a in range(size):
         stale[a] = False
     return work
@@ -267,7 +275,7 @@ def _list_support(columns: Words, source: int, support: Ints) -> int:
     for qubit in range(len(support)):
         x, z = letter_at(columns, qubit, 3 * source), letter_at(columns, qubit, 3 * source + 1)
         if x | z:
-            place = 0 if x * z * (x ^ z) else size
+            place = 0 if x != 0 and z != 0 and x != z else size
             for field in range(3):
                 support[size, field] = support[place, field]
             support[place, 0], support[place, 1], support[place, 2] = qubit, x, z

@@ -2,7 +2,8 @@
 
 The state is followed as its stabilizers, ``i^k X^x Z^z``, and the phase of one basis state in its
 support. With the X bits in reduced echelon form, the ratio of two amplitudes that a Hadamard gate
-mixes can be read from a single stabilizer.
+mixes can be read from a single stabilizer. Garcia and Markov, arXiv:1712.03554, keep global phases
+in the same way.
 """
 
 import math
@@ -62,24 +63,34 @@ def _conjugate(stabilizers: PackedStrings, kind: int, qubit: int, target: int) -
     for row in range(len(rows)):
         x, z = rows[row, word] & mask > 0, rows[row, half + word] & mask > 0
         if kind == H:
-            turns[row] += 2 * (x & z)
-            rows[row, word] ^= mask * (x ^ z)
-            rows[row, half + word] ^= mask * (x ^ z)
+            if x and z:
+                turns[row] += 2
+            elif x or z:
+                rows[row, word] ^= mask
+                rows[row, half + word] ^= mask
         elif kind == CX:
-            rows[row, target >> 6] ^= bit_mask(target) * x
-            rows[row, half + word] ^= mask * (
-                rows[row, half + (target >> 6)] & bit_mask(target) > 0
-            )
+            if x:
+                rows[row, target >> 6] ^= bit_mask(target)
+            if rows[row, half + (target >> 6)] & bit_mask(target):
+                rows[row, half + word] ^= mask
         elif kind >= S:
-            rows[row, half + word] ^= mask * x
-            turns[row] += x * (1 if kind == S else 3)
-        else:
-            turns[row] += 2 * anticommuting(x, z, kind)
+            if x:
+                rows[row, half + word] ^= mask
+                turns[row] += 1 if kind == S else 3
+        elif anticommuting(x, z, kind):
+            turns[row] += 2
 
 
 @compact_kernel
 def _eighths(gates: Ints, stabilizers: PackedStrings, pivots: Ints, state: Words) -> int:
-    """Give the phase of the followed basis state at the end, in eighths of a turn."""
+    """Give the phase of the followed basis state at the end, in eighths of a turn.
+
+    Args:
+        gates: The circuit, without swaps and rotations.
+        stabilizers: Those of ``|0...0>``, changed in place.
+        pivots: Each stabilizer's pivot qubit, or -1 while it has no X bits.
+        state: The packed bits of the followed basis state.
+    """
     phase = 0
     for index in range(len(gates)):
         kind, qubit, target = gates[index, 0], gates[index, 1], gates[index, 2]
@@ -87,15 +98,23 @@ def _eighths(gates: Ints, stabilizers: PackedStrings, pivots: Ints, state: Words
         bit = state[word] & mask > 0
         if kind == H:
             ratio = _ratio(stabilizers, pivots, state, qubit)
-            state[word] = state[word] | mask if ratio == 2 else state[word] & ~mask
-            phase += 4 * bit if ratio == 2 else (2 - ratio) * (ratio > 0)
+            if ratio == 2:  # The two amplitudes cancel on |0>, so follow |1>.
+                state[word] |= mask
+                phase += 4 if bit else 0
+            else:
+                state[word] &= ~mask
+                phase += 2 - ratio if ratio > 0 else 0
         elif kind == CX:
-            state[target >> 6] ^= bit_mask(target) * bit
+            if bit:
+                state[target >> 6] ^= bit_mask(target)
         elif kind >= S:
-            phase += bit * (2 if kind == S else 6)
-        else:
-            phase += 4 * bit * (kind >= Z) + 2 * (kind == Y)
-            state[word] ^= mask * (kind != Z)
+            if bit:
+                phase += 2 if kind == S else 6
+        else:  # Y is i X Z.
+            phase += 4 if bit and kind >= Z else 0
+            phase += 2 if kind == Y else 0
+            if kind != Z:
+                state[word] ^= mask
         _conjugate(stabilizers, kind, qubit, target)
         if kind == H or kind == CX:  # noqa: SIM109
             for row in range(len(pivots)):

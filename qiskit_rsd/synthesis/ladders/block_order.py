@@ -110,7 +110,7 @@ class _Tour(NamedTuple):
     links: Ints
     """The terms not yet visited, listed by half block, by half nest and all together."""
     visited: Bits
-    owed: Ints
+    pending: Ints
     """The twins that must follow, to finish the blocks that have begun."""
     order: Ints
 
@@ -130,7 +130,14 @@ def _visit(tour: _Tour, term: int, count: int) -> int:
 
 @helper
 def _best_neighbour(tour: _Tour, level: int, term: int, rival: int) -> int:
-    """Give the neighbour in a list whose ladder cancels most, and more than ``rival``'s, or -1."""
+    """Give the neighbour in a list whose ladder cancels most, and more than ``rival``'s, or -1.
+
+    Args:
+        tour: The lists.
+        level: Which list to look in.
+        term: The term that was visited last.
+        rival: The term that would come next otherwise, or -1.
+    """
     starts, sites = tour.starts, tour.sites
     best, most = -1, -1
     for side in range(-1, 2):
@@ -143,13 +150,14 @@ def _best_neighbour(tour: _Tour, level: int, term: int, rival: int) -> int:
 
 
 @helper
-def _commutes_with_owed(tour: _Tour, term: int, num_owed: int) -> bool:
+def _commutes_with_pending(tour: _Tour, term: int, num_pending: int) -> bool:
     starts, sites = tour.starts, tour.sites
-    for index in range(num_owed):
-        clashes, owed = 0, tour.owed[index]
+    for index in range(num_pending):
+        clashes, twin = 0, tour.pending[index]
         for ours in range(starts[term], starts[term + 1]):
-            for theirs in range(starts[owed], starts[owed + 1]):
-                clashes += 0 < sites[ours] ^ sites[theirs] < 4
+            for theirs in range(starts[twin], starts[twin + 1]):
+                if 0 < sites[ours] ^ sites[theirs] < 4:  # Different letters on one qubit.
+                    clashes += 1
         if clashes & 1:
             return False
     return True
@@ -158,26 +166,26 @@ def _commutes_with_owed(tour: _Tour, term: int, num_owed: int) -> bool:
 @compact_kernel
 def _make_tour(tour: _Tour) -> None:
     """Go greedily from term to term. Each round visits one block, one nest or one interleaving."""
-    twins, owed = tour.twins, tour.owed
+    twins, pending = tour.twins, tour.pending
     count = term = first_left = 0
     while count < len(twins):
-        num_owed, nested, interleaved = 0, False, False
+        num_pending, nested, interleaved = 0, False, False
         while term >= 0:
             count, last = _visit(tour, term, count), term
             if twins[last] >= 0:
-                owed[num_owed] = twins[last]
-                num_owed += 1
+                pending[num_pending] = twins[last]
+                num_pending += 1
             term = _best_neighbour(tour, _HALF_BLOCK, last, -1)
-            if term < 0 and num_owed and not interleaved:
+            if term < 0 and num_pending and not interleaved:
                 term = _best_neighbour(tour, _HALF_NEST, last, twins[last])
                 nested |= term >= 0
-            if term < 0 and tour.paired[last] and not nested and num_owed < _MOST_INTERLEAVED:
-                term = _best_neighbour(tour, _ALL, last, owed[0])
+            if term < 0 and tour.paired[last] and not nested and num_pending < _MOST_INTERLEAVED:
+                term = _best_neighbour(tour, _ALL, last, pending[0])
                 begins = term >= 0 and tour.paired[term] and not tour.visited[twins[term]]
-                term = term if begins and _commutes_with_owed(tour, term, num_owed) else -1
+                term = term if begins and _commutes_with_pending(tour, term, num_pending) else -1
                 interleaved |= term >= 0
-        for index in range(num_owed):
-            count = _visit(tour, owed[index if interleaved else num_owed - 1 - index], count)
+        for index in range(num_pending):
+            count = _visit(tour, pending[index if interleaved else num_pending - 1 - index], count)
         # Where nothing cancels, going back keeps the layers in which ladders run side by side.
         while first_left < len(twins) - 1 and tour.visited[first_left]:
             first_left += 1
@@ -203,7 +211,7 @@ def order_blocks(operator: SparsePauliOp, blocks: Ints) -> Ints:
         paired=(twins >= 0) & (np.bincount(blocks)[blocks[free]] == 2),
         links=_linked_lists(2 * blocks[free] + halves, 2 * nests + halves, np.zeros_like(free)),
         visited=np.zeros(len(free), dtype=bool),
-        owed=np.empty_like(free),
+        pending=np.empty_like(free),
         order=np.empty_like(free),
     )
     _make_tour(tour)

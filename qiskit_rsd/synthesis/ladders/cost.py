@@ -1,16 +1,16 @@
 """The CX that Qiskit's ladder synthesis of Pauli rotations leaves after ``transpile``.
 
 Qiskit folds a string's parity down a ladder of CX, from its highest qubit to its lowest, rotates,
-and undoes the ladder. With the basis changes absorbed, the rung from letter ``P`` on one qubit to
+and undoes the ladder. With the basis changes absorbed, the CX from letter ``P`` on one qubit to
 letter ``Q`` on the next is the controlled Pauli ``C(P, Z)`` if ``Q`` is X, and ``C(P, X)`` if ``Q``
-is Y or Z. Where one ladder ends and the next begins, the rungs meet from the top down:
+is Y or Z. Where one ladder ends and the next begins, these gates meet from the top down:
 
-- equal rungs cancel, and expose the next two;
-- rungs on the same qubits that agree on one side merge into one CX;
-- the last rungs of both strings, if on the same qubits, join one block of two CX.
+- equal gates cancel, and expose the next two;
+- gates on the same qubits that agree on one side merge into one CX;
+- the last gates of both ladders, if on the same qubits, join one block of two CX.
 
-Merging is the work of a pass that runs once, when only the top few rungs have cancelled. Further
-down, rungs cancel if their letters are equal or the lower one turns from Z to Y, which leaves a
+Merging is the work of a pass that runs once, when only the top few gates have cancelled. Further
+down, gates cancel if their letters are equal or the lower one turns from Z to Y, which leaves a
 lone SX between them, and nothing merges.
 """
 
@@ -26,8 +26,8 @@ Letters = NDArray[np.uint8]
 LETTER_Z = 2
 LETTER_Y = 3
 
-# How many rungs from the top can merge.
-MERGING_RUNGS = 3
+# How many gates from the top of a ladder can merge.
+MERGING_DEPTH = 3
 
 
 def letters_of(x: Bits, z: Bits) -> Letters:
@@ -63,20 +63,28 @@ def ladder_cx(x: Bits, z: Bits) -> int:
 
 
 @inlined
-def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, most_rungs: int) -> int:
-    """Count the CX that vanish among the top rungs, where one ladder ends and the next begins."""
+def cancelled_cx(starts: Ints, sites: Ints, previous: int, term: int, max_depth: int) -> int:
+    """Count the CX that vanish where one ladder ends and the next begins.
+
+    Args:
+        starts: Where each term's sites begin, from ``sparse_rows``.
+        sites: The sites of all the terms.
+        previous: The term whose ladder ends.
+        term: The term whose ladder begins.
+        max_depth: How many gates from the top no other term stands between.
+    """
     start, stop = starts[term], starts[term + 1]
     other, other_stop = starts[previous], starts[previous + 1]
     total = 0
-    for rung in range(min(min(stop - start, other_stop - other) - 1, most_rungs)):
-        upper, other_upper = sites[start + rung], sites[other + rung]
-        lower, other_lower = sites[start + rung + 1], sites[other + rung + 1]
+    for depth in range(min(min(stop - start, other_stop - other) - 1, max_depth)):
+        upper, other_upper = sites[start + depth], sites[other + depth]
+        lower, other_lower = sites[start + depth + 1], sites[other + depth + 1]
         if upper >> 2 != other_upper >> 2 or lower >> 2 != other_lower >> 2:
             break
-        if rung >= MERGING_RUNGS:
+        if depth >= MERGING_DEPTH:
             z_to_y = other_lower & 3 == LETTER_Z and lower & 3 == LETTER_Y
             saving = 2 if upper == other_upper and (lower == other_lower or z_to_y) else 0
-        elif start + rung + 2 == stop and other + rung + 2 == other_stop:
+        elif start + depth + 2 == stop and other + depth + 2 == other_stop:
             saving = 2
         else:
             saving = int(upper == other_upper) + int(lower & LETTER_Z == other_lower & LETTER_Z)

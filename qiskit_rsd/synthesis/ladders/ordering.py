@@ -1,18 +1,19 @@
 """Orders of qubits and terms under which neighbouring CX ladders cancel.
 
-Ladders cancel from the top for as long as they agree (see ``ladders``), so the best order of the
-terms walks the trie of their rungs, and pays for each rung of the trie once on the way down and
-once on the way up. The numbering of the qubits sets the size of that trie.
+Ladders cancel from the top for as long as they agree (see ``cost``), so the best order of the
+terms walks the prefix tree, or trie, of their gates, and pays for each gate of the trie once on the
+way down and once on the way up. The numbering of the qubits sets the size of that trie. This
+refines the lexicographic order of Hastings et al., arXiv:1403.1539.
 """
 
 import numpy as np
 
 from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, trailing_zeros
 from qiskit_rsd.runtime.jit import compact_kernel, inlined
-from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters, ladder_cx, letters_of
+from qiskit_rsd.synthesis.ladders.cost import MERGING_DEPTH, Letters, ladder_cx, letters_of
 from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
 
-# A rung's key is 8 * its qubits + its kind, and its kind is 2 * the upper letter + the lower z bit.
+# A gate's key is 8 * its qubits + its kind, and its kind is 2 * the upper letter + the lower z bit.
 _KINDS = 8
 
 
@@ -43,59 +44,77 @@ def order_terms(x: Bits, z: Bits) -> Ints:
     letters = letters_of(x, z)
     num_terms, num_qubits = letters.shape
     words = np.zeros(((num_qubits + 31) // 32, num_terms), dtype=np.uint64)
-    rungs = np.zeros((MERGING_RUNGS, num_terms), dtype=np.int64)
+    gate_keys = np.zeros((MERGING_DEPTH, num_terms), dtype=np.int64)
     weights = np.zeros(num_terms, dtype=np.int64)
-    _fill_sort_keys(letters, words, rungs, weights)
-    order = np.lexsort((*words, *rungs[::-1]))
-    rungs, weights = np.take(rungs, order, axis=1), weights[order]
+    _fill_sort_keys(letters, words, gate_keys, weights)
+    order = np.lexsort((*words, *gate_keys[::-1]))
+    gate_keys, weights = np.take(gate_keys, order, axis=1), weights[order]
 
-    # Terms whose first rungs lie on different qubits cancel nothing, so such blocks may stand in
+    # Terms whose first gates lie on different qubits cancel nothing, so such blocks may stand in
     # any order. Put them in layers that run side by side, long blocks with long ones. Diagonal
     # blocks come last: on a device they most often need swaps, which then disturb no others.
-    pairs = rungs[0] // _KINDS
+    pairs = gate_keys[0] // _KINDS
     bounds = np.flatnonzero(np.concatenate(([True], pairs[1:] != pairs[:-1], [True])))
     starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
     diagonal = ~np.logical_or.reduceat(x[order].any(axis=1), starts)
     blocks = np.lexsort((-np.add.reduceat(weights, starts), diagonal))
     layers = np.zeros_like(blocks)
-    _fill_layers(letters, order, bounds, blocks, np.zeros((2, num_qubits), np.uint64), layers)
+    taken, touched = np.zeros((2, num_qubits), np.uint64)
+    _fill_layers(letters, order, bounds, blocks, taken, touched, layers)
     blocks = blocks[np.lexsort((layers, diagonal[blocks]))]
     moves = np.empty_like(starts)
     moves[blocks] = np.cumsum(sizes[blocks]) - sizes[blocks] - starts[blocks]
 
     positions = np.arange(num_terms) + np.repeat(moves, sizes)
-    _chain_rungs(rungs, weights, positions, np.zeros(num_terms, bool), np.zeros((2, _KINDS), int))
+    first, counts = np.zeros((2, _KINDS), int)
+    _chain_siblings(gate_keys, weights, positions, np.zeros(num_terms, bool), first, counts)
     result = np.empty_like(order)
     result[positions] = order
     return result
 
 
 @compact_kernel
-def _fill_sort_keys(letters: Letters, words: Words, rungs: Ints, weights: Ints) -> None:
-    """Find each term's letters packed 32 to a word, the keys of its top rungs, and its weight."""
+def _fill_sort_keys(letters: Letters, words: Words, gate_keys: Ints, weights: Ints) -> None:
+    """Find each term's letters packed 32 to a word, the keys of its top gates, and its weight."""
     num_terms, num_qubits = letters.shape
     for term in range(num_terms):
         weight = upper = 0
         for qubit in range(num_qubits - 1, -1, -1):
             letter = int(letters[term, qubit])
             words[qubit >> 5, term] |= np.uint64(letter) << np.uint64(2 * (qubit & 31))
-            if weight <= MERGING_RUNGS and letter:
+            if weight <= MERGING_DEPTH and letter:
                 if weight == 0:
-                    rungs[0, term] = _KINDS * (qubit + 1) * (num_qubits + 1)
+                    gate_keys[0, term] = _KINDS * (qubit + 1) * (num_qubits + 1)
                 else:
-                    rungs[weight - 1, term] += _KINDS * (qubit + 1) + 2 * upper + (letter >> 1)
+                    gate_keys[weight - 1, term] += _KINDS * (qubit + 1) + 2 * upper + (letter >> 1)
                 upper = letter
-            weight += letter != 0
+            if letter:
+                weight += 1
         weights[term] = weight
 
 
 @compact_kernel
 def _fill_layers(
-    letters: Letters, order: Ints, bounds: Ints, blocks: Ints, zeros: Words, layers: Ints
+    letters: Letters,
+    order: Ints,
+    bounds: Ints,
+    blocks: Ints,
+    taken: Words,
+    touched: Words,
+    layers: Ints,
 ) -> None:
-    """Give each block in turn the first of 64 layers in which its qubits are free, or else 64."""
+    """Give each block in turn the first of 64 layers in which its qubits are free, or else 64.
+
+    Args:
+        letters: The ``(terms, qubits)`` letters.
+        order: The terms, sorted into blocks.
+        bounds: Block ``b`` is ``order[bounds[b] : bounds[b + 1]]``.
+        blocks: The order in which the blocks choose.
+        taken: Zeros, for the mask of each qubit's busy layers.
+        touched: Zeros, to mark one block's qubits.
+        layers: Gets the layer of each entry of ``blocks``.
+    """
     num_qubits = letters.shape[1]
-    taken, touched = zeros[0], zeros[1]
     for turn in range(len(blocks)):
         for index in range(bounds[blocks[turn]], bounds[blocks[turn] + 1]):
             term = order[index]
@@ -113,27 +132,36 @@ def _fill_layers(
 
 
 @compact_kernel
-def _chain_rungs(
-    rungs: Ints, weights: Ints, positions: Ints, opens_branch: Bits, scratch: Ints
+def _chain_siblings(
+    gate_keys: Ints, weights: Ints, positions: Ints, starts_branch: Bits, first: Ints, sizes: Ints
 ) -> None:
-    """Shift the positions of sorted terms, so that sibling rungs on the same qubits merge."""
+    """Shift the positions of sorted terms, so that sibling gates on the same qubits merge.
+
+    Args:
+        gate_keys: The keys of the top gates, by depth and term.
+        weights: The terms' weights.
+        positions: The terms' places in the order, changed in place.
+        starts_branch: All false, to mark the first term of each branch of the trie.
+        first: Room for the first term of each kind.
+        sizes: Room for the number of terms of each kind.
+    """
     num_terms = len(weights)
-    first, sizes = scratch[0], scratch[1]
-    for level in range(MERGING_RUNGS):
-        keys = rungs[level]
+    for level in range(MERGING_DEPTH):
+        keys = gate_keys[level]
         start = 0
         while start < num_terms:
             stop = start
             present = continuing = 0
             while stop < num_terms and keys[stop] // _KINDS == keys[start] // _KINDS:
-                if stop > start and opens_branch[stop]:
+                if stop > start and starts_branch[stop]:
                     break
                 kind = keys[stop] % _KINDS
                 if not present >> kind & 1:
                     first[kind], sizes[kind] = stop, 0
-                    opens_branch[stop] = True
+                    starts_branch[stop] = True
                 present |= 1 << kind
-                continuing |= int(weights[stop] > level + 2) << kind
+                if weights[stop] > level + 2:
+                    continuing |= 1 << kind
                 sizes[kind] += 1
                 stop += 1
             chain = _best_chain(present, continuing)
@@ -149,7 +177,8 @@ def _chain_rungs(
 def _best_chain(present: int, continuing: int) -> int:
     """Order the kinds in the mask ``present``, as the digits of the result from the lowest.
 
-    There are at most six, so the best of the nearest-neighbour tours from each will do.
+    There are at most six, so the best of the nearest-neighbour tours from each will do. The mask
+    ``continuing`` has the kinds after which some ladder goes on.
     """
     best_chain, best_saving = 0, -1
     for origin in range(_KINDS):
@@ -161,9 +190,10 @@ def _best_chain(present: int, continuing: int) -> int:
             nearest, most = 0, -1
             for other in range(_KINDS):
                 if left >> other & 1:
-                    saving = int(other >> 1 == kind >> 1 or other & 1 == kind & 1)
                     if not (continuing >> kind | continuing >> other) & 1:
                         saving = 2
+                    else:
+                        saving = 1 if other >> 1 == kind >> 1 or other & 1 == kind & 1 else 0
                     if saving > most:
                         nearest, most = other, saving
             chain, digit, total = chain + digit * nearest, digit * _KINDS, total + most

@@ -1,12 +1,13 @@
-"""A search for the numbering of the qubits that gives the smallest trie of rungs.
+"""A search for the numbering of the qubits that gives the smallest trie of ladder gates.
 
-The rungs that end on a qubit depend on which qubits lie above it, and not on their order. So one
-sweep prices every place to which a qubit could move, as in the sifting of decision diagrams.
-Rungs are told apart by a hash of the sites above them, which is a sum and so is easily updated.
+The gates that end on a qubit depend on which qubits lie above it, and not on their order. So one
+sweep prices every place to which a qubit could move, as in the sifting of decision diagrams
+(Rudell, ICCAD 1993). Gates are told apart by a hash of the sites above them, which is a sum and so
+is easily updated.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from qiskit_rsd.pauli.bits import ONE, Ints, Words
 from qiskit_rsd.runtime.jit import compact_kernel, helper, inlined
 from qiskit_rsd.runtime.random_stream import GOLDEN, random_below, random_unit
-from qiskit_rsd.synthesis.ladders.cost import MERGING_RUNGS, Letters
+from qiskit_rsd.synthesis.ladders.cost import MERGING_DEPTH, Letters
 
 # From its lowest bit, a hash holds the number of sites, a hash of their qubits, and one of letters.
 _DEPTH = np.uint64(2**16 - 1)
@@ -28,6 +29,11 @@ _VISITS_PER_PASS = 40
 _MOST_SITES_TO_RESTART = 30_000
 
 _NOW, _MOVING, _PASSED = range(3)
+# Where another qubit goes, as seen from the one that it passes.
+_ABOVE, _BELOW = range(2)
+_UNKNOWN, _APART, _SHARED = range(3)
+# The temperature reaches its least a little before the end.
+_COOLING_RATE, _LEAST_TEMPERATURE = 1.15, 1e-3
 
 
 class _Trie(NamedTuple):
@@ -39,15 +45,17 @@ class _Trie(NamedTuple):
     terms: Ints
     """``terms[starts[q] : starts[q + 1]]`` act on qubit ``q``."""
     hashes: Words
-    """By qubit and letter, what a site adds to a hash (side 0) and takes from it (side 1)."""
+    """By side, qubit and letter, what a site adds to a hash as it goes above or below."""
     above: Words
     """The hash of the sites above each entry of ``terms``."""
     trial: Words
+    """The same for the moving qubit, at the place that is being priced."""
     costs: Ints
     """By qubit, the CX now; by place, those of the moving and of the passed qubit."""
     links: Letters
-    """Whether two qubits share a term: 0 is not yet known, 1 no, 2 yes."""
+    """Whether two qubits share a term, once that is known."""
     seen: NDArray[np.uint16]
+    """A hash set of gates, whose slot is a hash shifted down by ``shift``."""
     shift: np.uint64
 
 
@@ -56,7 +64,7 @@ def sifted_orders(letters: Letters, groups: Ints | None = None) -> list[Ints]:
 
     Args:
         letters: The ``(terms, qubits)`` letters, as from ``letters_of``.
-        groups: A number for each term, if terms share rungs only within such groups.
+        groups: A number for each term, if terms share gates only within such groups.
     """
     num_terms, num_qubits = letters.shape
     unchanged = np.arange(num_qubits)
@@ -114,15 +122,20 @@ def _hash_prefixes(trie: _Trie, order: Ints, salts: Words) -> None:
         sites = slice(trie.starts[qubit], trie.starts[qubit + 1])
         terms = trie.terms[sites]
         trie.above[sites] = running[terms]
-        running[terms] += trie.hashes[0, qubit, trie.columns[qubit, terms]]
+        running[terms] += trie.hashes[_ABOVE, qubit, trie.columns[qubit, terms]]
 
 
 @helper
 def _qubit_cx(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: int) -> int:
-    """Count the CX of the rungs that end on ``qubit``, whose hashes begin at ``above[offset]``.
+    """Count the CX of the gates that end on a qubit: two each, less one if it merges.
 
-    Unless ``other`` is the qubit itself, it is first put above (side 0) or below (side 1). A rung
-    costs two CX, less one if it merges with a sibling.
+    Args:
+        trie: The sites.
+        qubit: The lower end of the gates.
+        above: Holds the hash of the sites above each of the qubit's own.
+        offset: Where in ``above`` those begin.
+        other: A qubit to count as moved, or ``qubit`` itself for none.
+        side: Whether ``other`` goes above or below.
     """
     seen, columns, start = trie.seen, trie.columns, trie.starts[qubit]
     # The last entry marks the slots filled in this call, which saves clearing the table.
@@ -137,21 +150,22 @@ def _qubit_cx(trie: _Trie, qubit: int, above: Words, offset: int, other: int, si
         prefix = above[offset + index]
         if other != qubit:
             prefix += trie.hashes[side, other, columns[other, term]]
-        depth: Any = np.int64(prefix & _DEPTH)
-        # Y and Z end the same rung. The bit that sets X apart lies above any depth.
-        rung = (prefix + np.uint64(columns[qubit, term] >> 1 << 15)) * GOLDEN >> trie.shift
+        depth = np.int64(prefix & _DEPTH)
+        # Y and Z end the same gate. The bit that sets X apart lies above any depth.
+        gate = (prefix + np.uint64(columns[qubit, term] >> 1 << 15)) * GOLDEN >> trie.shift
         siblings = ((prefix & _QUBITS if depth == 1 else prefix) + GOLDEN) * GOLDEN >> trie.shift
-        new_rung = int(seen[rung] != mark)
-        seen[rung] = mark
+        new_gate = int(seen[gate] != mark)
+        seen[gate] = mark
         new_siblings = int(seen[siblings] != mark)
         seen[siblings] = mark
-        total += (depth > 0) * (new_rung + (new_siblings if depth <= MERGING_RUNGS else new_rung))
+        if depth > 0:
+            total += new_gate + (new_siblings if depth <= MERGING_DEPTH else new_gate)
     return total
 
 
 @helper
 def _pass(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: int) -> None:
-    """Update the hashes of ``qubit`` as ``other`` goes above (side 0) or below (side 1) it."""
+    """Update the hashes of ``qubit`` as ``other`` goes to a ``side`` of it."""
     start = trie.starts[qubit]
     for index in range(trie.starts[qubit + 1] - start):
         letter = trie.columns[other, np.uint64(trie.terms[start + index])]
@@ -160,25 +174,33 @@ def _pass(trie: _Trie, qubit: int, above: Words, offset: int, other: int, side: 
 
 @inlined
 def _linked(trie: _Trie, qubit: int, other: int) -> bool:
-    if trie.links[qubit, other] == 0:
-        trie.links[qubit, other] = 1
+    if trie.links[qubit, other] == _UNKNOWN:
+        trie.links[qubit, other] = _APART
         for site in range(trie.starts[qubit], trie.starts[qubit + 1]):
             if trie.columns[other, trie.terms[site]]:
-                trie.links[qubit, other] = 2
+                trie.links[qubit, other] = _SHARED
                 break
-    return trie.links[qubit, other] == 2
+    return trie.links[qubit, other] == _SHARED
 
 
 @compact_kernel
 def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> None:
-    """Anneal ``order`` in place, moving one qubit at a time to a place drawn by its cost."""
+    """Anneal ``order`` in place, moving one qubit at a time to a place drawn by its cost.
+
+    Args:
+        trie: The sites, with ``above`` set for ``order``.
+        order: The qubits, from the bottom of the ladders to the top.
+        visits: How many visits to a site to spend.
+        hot: The first temperature, in CX.
+        stream: The random numbers.
+    """
     num_qubits, starts, above, costs = len(order), trie.starts, trie.above, trie.costs
     for qubit in range(num_qubits):
-        costs[_NOW, qubit] = _qubit_cx(trie, qubit, above, starts[qubit], qubit, 0)
+        costs[_NOW, qubit] = _qubit_cx(trie, qubit, above, starts[qubit], qubit, _ABOVE)
 
     done = 0
     while done < visits:
-        temperature = hot * max(0.0, 1.0 - 1.15 * done / visits) + 1e-3
+        temperature = hot * max(0.0, 1.0 - _COOLING_RATE * done / visits) + _LEAST_TEMPERATURE
         origin = random_below(stream, num_qubits)
         qubit = order[origin]
         size = starts[qubit + 1] - starts[qubit]
@@ -188,7 +210,7 @@ def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> N
         # Gumbel noise on each place draws one by the Boltzmann law.
         best_place, best = origin, temperature * math.log(-math.log(random_unit(stream)))
         for side in range(2):
-            step = 2 * side - 1
+            step = 1 if side == _BELOW else -1
             for index in range(size):
                 trie.trial[index] = above[starts[qubit] + index]
             change, own_cost, place = 0, costs[_NOW, qubit], origin + step
@@ -199,7 +221,7 @@ def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> N
                 if _linked(trie, qubit, other):
                     change -= own_cost + passed_cost
                     _pass(trie, qubit, trie.trial, 0, other, side)
-                    own_cost = _qubit_cx(trie, qubit, trie.trial, 0, qubit, 0)
+                    own_cost = _qubit_cx(trie, qubit, trie.trial, 0, qubit, _ABOVE)
                     passed_cost = _qubit_cx(trie, other, above, starts[other], qubit, 1 - side)
                     change += own_cost + passed_cost
                     done += starts[other + 1] - starts[other] + size + _VISITS_PER_PASS
@@ -209,8 +231,8 @@ def _sift(trie: _Trie, order: Ints, visits: int, hot: float, stream: Words) -> N
                 costs[_MOVING, place], costs[_PASSED, place] = own_cost, passed_cost
                 place += step
 
-        side = int(best_place > origin)
-        step = 2 * side - 1
+        side = _BELOW if best_place > origin else _ABOVE
+        step = 1 if side == _BELOW else -1
         for place in range(origin + step, best_place + step, step):
             other = order[place]
             if _linked(trie, qubit, other):

@@ -3,8 +3,9 @@ import pytest
 
 from qiskit_rsd.pauli.bits import pack_bits, unpack_bits
 from qiskit_rsd.pauli.columns import anticommutation
+from qiskit_rsd.runtime.jit import kernel
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.annealing.ceiling import advance_under_ceiling, new_counters
+from qiskit_rsd.search.annealing.ceiling import _excess, advance_under_ceiling, new_counters
 from qiskit_rsd.search.annealing.metropolis import advance, new_cache
 from qiskit_rsd.search.annealing.proposals import index_terms
 from qiskit_rsd.search.annealing.symmetries import list_symmetries
@@ -41,7 +42,7 @@ def test_metropolis_keeps_its_books(modes, weighted, preserve_vacuum):
     terms, walk, index = hot_walk(modes, weighted)
     # The moves are exact for the parity of any modes, even one that the terms do not keep.
     parities = np.repeat(np.random.default_rng(0).random((5, modes)) < 0.5, 2, axis=1)
-    options = weighted, preserve_vacuum, 0.3, 3 * terms.load
+    options = weighted, preserve_vacuum, 0.3, 3 * terms.temperature_unit
     advance(walk, index, parities, new_cache(), *options, 3000)
     assert_consistent(terms, walk, preserve_vacuum)
 
@@ -74,9 +75,22 @@ def test_counters_follow_the_weights(modes, preserve_vacuum):
     terms, walk, index = hot_walk(modes, False)
     x, z = np.split(unpack_bits(walk.columns, 64 * terms.members.shape[1]), 2)
     planes = new_counters((x | z).sum(axis=0), 1, modes)
-    advance_under_ceiling(walk, index, planes, preserve_vacuum, 0.3, 3 * terms.load, 0.5, 2001)
+    advance_under_ceiling(
+        walk, index, planes, preserve_vacuum, 0.3, 3 * terms.temperature_unit, 0.5, 2001
+    )
     expected = new_counters(assert_consistent(terms, walk, preserve_vacuum), 1, modes)
     assert np.array_equal(np.split(planes, 2)[0], np.split(expected, 2)[0])
+
+
+@kernel
+def excess(planes):
+    return _excess(planes, 0)
+
+
+@pytest.mark.parametrize(("qubits", "ceiling"), [(1, 0), (7, 3), (8, 1), (65, 30), (65, 65)])
+def test_the_excess_is_the_letters_above_the_ceiling(qubits, ceiling):
+    weights = np.random.default_rng(qubits).integers(qubits + 1, size=1024)
+    assert excess(new_counters(weights, ceiling, qubits)) == np.maximum(weights - ceiling, 0).sum()
 
 
 @pytest.mark.parametrize(("size", "error"), [(20_000, 0.01), (2000, 0.1)])

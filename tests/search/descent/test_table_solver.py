@@ -5,8 +5,8 @@ import pytest
 from scipy.linalg import hadamard
 
 from qiskit_rsd.pauli.columns import is_symplectic, pack_columns, string_matrix
-from qiskit_rsd.search.descent.outcomes import all_outcomes
-from qiskit_rsd.search.descent.table_solver import best_circuit, spectrum
+from qiskit_rsd.search.descent.outcomes import all_outcomes, connected_outcomes, form_matrix
+from qiskit_rsd.search.descent.table_solver import _best_outcomes, best_circuit, spectrum
 from tests.oracles import random_qubit_operator
 
 
@@ -80,6 +80,18 @@ def test_exact_solver_has_every_class_and_is_no_worse_than_a_deep_search():
         strings, weights = string_matrix(random_qubit_operator(rng, 3, 5, 1).paulis), np.ones(5)
         exact, deep = (best_circuit(pack_columns(strings), weights, d, False) for d in (None, 5))
         assert costs(strings, weights, exact) <= costs(strings, weights, deep)
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_gains_are_those_of_applying_each_outcome(width):
+    rng, table = np.random.default_rng(width), connected_outcomes(width, 4, False)
+    subsets, weights = rng.random((5, 8, 2 * width)) < 0.6, rng.random(8)
+    spectra = np.column_stack([spectrum(pack_columns(strings), weights) for strings in subsets])
+    matrices = np.array([form_matrix(forms) for forms in table.forms])
+    for strings, found in zip(subsets, _best_outcomes(spectra, table, 4)[0].T, strict=True):
+        before = costs(strings, weights, np.eye(2 * width, dtype=bool))
+        gains = before - costs(strings, weights, matrices)
+        assert found == pytest.approx([gains[table.gates == k].max(initial=0) for k in range(5)])
 
 
 @pytest.mark.parametrize("terms", [1, 63, 64, 65, 200])

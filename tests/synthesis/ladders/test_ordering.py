@@ -1,4 +1,4 @@
-from itertools import permutations
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 import pytest
@@ -8,8 +8,9 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 
 from qiskit_rsd.models import hubbard
+from qiskit_rsd.runtime.jit import kernel
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
-from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
+from qiskit_rsd.synthesis.ladders.ordering import _best_chain, order_qubits, order_terms
 
 SHAPES = [(0, 3), (1, 1), (5, 1), (4, 0), (60, 3), (300, 9), (200, 33), (150, 130)]
 
@@ -45,10 +46,33 @@ def test_term_order_beats_sorting(seed):
     assert ordered_cx(x, z) < 0.97 * ladder_cx(x[by_label], z[by_label])
 
 
-def test_sibling_rungs_are_chained_in_the_best_order():
+def test_sibling_gates_are_chained_in_the_best_order():
     paulis = PauliList(["XXZZ", "YZXZ", "ZXYX", "YXZX", "ZZYY"])
     best = min(ladder_cx(paulis.x[[*p]], paulis.z[[*p]]) for p in permutations(range(5)))
     assert ordered_cx(paulis.x, paulis.z) == best
+
+
+@kernel
+def best_chain(present, continuing):
+    return _best_chain(present, continuing)
+
+
+@pytest.mark.parametrize("continuing", [0, 0b1010_0100, 0b0101_1000, 0b1111_1100])
+def test_a_chain_of_siblings_is_the_best_nearest_neighbour_tour(continuing):
+    def saving(a, b):
+        if not continuing & (1 << a | 1 << b):
+            return 2
+        return 1 if a // 2 == b // 2 or a % 2 == b % 2 else 0
+
+    def tour(first, kinds):
+        rest = [kind for kind in kinds if kind != first]
+        return [first, *(tour(max(rest, key=lambda k: saving(first, k)), rest) if rest else [])]
+
+    for kinds in (each for size in range(1, 7) for each in combinations(range(2, 8), size)):
+        tours = [tour(first, kinds) for first in kinds]
+        best = max(tours, key=lambda order: sum(saving(*pair) for pair in pairwise(order)))
+        digits = best_chain(sum(1 << kind for kind in kinds), continuing)
+        assert [int(digit) for digit in f"{digits:o}"[::-1]] == best
 
 
 def test_terms_on_separate_qubits_run_side_by_side():
