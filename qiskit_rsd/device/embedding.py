@@ -1,13 +1,14 @@
 """Layouts that put qubits which interact most side by side, by beam search."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import split
 
-_WIDEST_BEAM = 2000
+WIDE_BEAM = 2000
 _NARROWEST_BEAM = 16
 # Array entries that one search may touch: some tenths of a second.
 _WORK = 5 * 10**7
@@ -30,7 +31,10 @@ def string_interactions(strings: Bits) -> Floats:
 
 
 def _by_sweep(weights: Floats) -> Ints:
-    """Order the nodes from one end to the other, which suits strips and chains."""
+    """Order the nodes from one end to the other, which suits strips and chains.
+
+    This is the order of Cuthill and McKee, Proc. 24th ACM National Conference, 157 (1969).
+    """
     return reverse_cuthill_mckee(csr_matrix(weights), symmetric_mode=True)[::-1]
 
 
@@ -45,7 +49,13 @@ def _by_attachment(weights: Floats) -> Ints:
     return np.array(order)
 
 
-def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Generator) -> Ints:
+def embed(
+    weights: Floats,
+    swap_costs: Floats,
+    order: Ints,
+    rng: np.random.Generator,
+    width: int = WIDE_BEAM,
+) -> Ints:
     """Give each node a physical qubit, for a low sum of ``weights`` times ``swap_costs``.
 
     Args:
@@ -53,13 +63,14 @@ def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Gener
         swap_costs: The price of an interaction between physical qubits; at most zero where coupled.
         order: The order in which to place the nodes.
         rng: Breaks ties.
+        width: The most partial layouts to keep.
     """
     num_nodes, size = len(weights), len(swap_costs)
     weights = weights[np.ix_(order, order)].astype(np.float32)
     prices = swap_costs.astype(np.float32)
     coupled = (_CROWDING * ((prices <= 0) & ~np.eye(size, dtype=bool))).astype(np.float32)
     work = size * (8 * num_nodes + np.count_nonzero(weights) // 2)
-    width = min(max(_WORK // int(work), _NARROWEST_BEAM), _WIDEST_BEAM)
+    width = min(max(_WORK // int(work), _NARROWEST_BEAM), width)
 
     places = np.zeros((1, 0), dtype=np.int64)
     costs = np.zeros(1, dtype=np.float32)
@@ -70,19 +81,29 @@ def embed(weights: Floats, swap_costs: Floats, order: Ints, rng: np.random.Gener
         options = crowding + (costs - costs.min() + noise)[:, None]
         for partner in np.flatnonzero(weights[node, :node]):
             options += weights[node, partner] * prices[places[:, partner]]
-        options = options.ravel()
-        # Which ties a partition keeps depends on the processor, so it only gives the threshold.
-        rank = min(width, len(costs) * (size - node)) - 1
-        kept = np.flatnonzero(options <= np.partition(options, rank)[rank])
-        kept = kept[np.argsort(options[kept], kind="stable")[:width]]
+        kept = _cheapest(options, min(width, len(costs) * (size - node)))
         parents, chosen = np.divmod(kept, size)
-        places, costs = np.column_stack([places[parents], chosen]), options[kept]
+        places, costs = np.column_stack([places[parents], chosen]), options.ravel()[kept]
         crowding = crowding[parents] - coupled[chosen]
         crowding[np.arange(len(kept)), chosen] = np.inf
     return places[0][np.argsort(order)]
 
 
-def lay_out(weights: Floats, swap_costs: Floats, rng: np.random.Generator) -> Ints:
-    """Call ``embed`` with both orders of the nodes, and give the cheaper layout."""
-    layouts = [embed(weights, swap_costs, f(weights), rng) for f in (_by_sweep, _by_attachment)]
+def _cheapest(options: NDArray[np.float32], count: int) -> Ints:
+    """Give the flat indices of the least entries, in order, and the earlier among equals."""
+    # Each row has an entry as low as its minimum, so the minima bound what can be kept.
+    flat = options.ravel()
+    bounds = options.min(axis=1) if len(options) >= count else flat
+    # Which ties a partition keeps depends on the processor, so it only gives the threshold.
+    kept = np.flatnonzero(flat <= np.partition(bounds, count - 1)[count - 1])
+    kept = kept[flat[kept] <= np.partition(flat[kept], count - 1)[count - 1]]
+    return kept[np.argsort(flat[kept], kind="stable")[:count]]
+
+
+def lay_out(
+    weights: Floats, swap_costs: Floats, rng: np.random.Generator, width: int = WIDE_BEAM
+) -> Ints:
+    """Call ``embed``, whose arguments these are, with two orders, and give the cheaper layout."""
+    orders = _by_sweep(weights), _by_attachment(weights)
+    layouts = [embed(weights, swap_costs, order, rng, width) for order in orders]
     return min(layouts, key=lambda places: (weights * swap_costs[np.ix_(places, places)]).sum())

@@ -1,11 +1,13 @@
 """Connected parts of a device with a qubit for each logical one, so that nothing needs routing."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from qiskit_rsd.device.embedding import lay_out
+from qiskit_rsd.device.embedding import WIDE_BEAM, lay_out
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
@@ -14,6 +16,8 @@ _ERROR_SHARE = 0.8
 # A CX across ``d`` links takes ``4 (d - 1)`` of them.
 _CX_PER_GAP = 4
 _MOST_SEEDS = 64
+# A wider beam finds regions that are no better, on heavy hex and on grids.
+_BEAM = 128
 
 
 class Regions:
@@ -49,39 +53,59 @@ class Regions:
 
     def compact(self, size: int) -> Ints:
         """Find qubits that are all near each other."""
-        lengths = self._lengths(np.arange(len(self.coupled)))
+        lengths = self._all_lengths
         seeds = np.argsort(np.sort(lengths)[:, :size].sum(axis=1), kind="stable")[:_MOST_SEEDS]
-        regions = [self._grown(seed[None], size, lengths) for seed in seeds]
+        regions = self._grown(seeds[:, None], size)
         return min(regions, key=lambda region: lengths[np.ix_(region, region)].sum())
 
     def fitted(self, weights: Floats, rng: np.random.Generator, within: Ints | None = None) -> Ints:
-        """Place qubits so that those with large ``weights`` are coupled, by good links."""
+        """Find a region in which qubits that interact much are coupled, by good links.
+
+        Args:
+            weights: How often each two logical qubits interact.
+            rng: Breaks ties.
+            within: The places to choose from, which must be connected. None allows all.
+        """
         places = np.arange(len(self.coupled)) if within is None else within
-        lengths = self._lengths(places)
+        lengths = self._all_lengths if within is None else self._lengths(within)
         coupled, prices = self.coupled[np.ix_(places, places)], self.prices[np.ix_(places, places)]
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
         # `embed` takes a cost of at most zero for a link.
         costs = costs - prices[coupled].max(initial=1)
-        region = places[lay_out(weights, costs, rng)]
+        layout = lay_out(weights, costs, rng, _BEAM)
+        pairs = np.argwhere(np.triu(weights))
+        if len(pairs) < len(weights) and not coupled[tuple(layout[pairs].T)].all():
+            # A path or a tree may well fit with no gap, but a long one takes a wide search.
+            layout = lay_out(weights, costs, rng, WIDE_BEAM)
+        region = places[layout]
         part = self._largest_part(region)
         if len(part) == len(region):
             return region
-        return self.fitted(weights, rng, self._grown(part, len(region), lengths))
+        return self.fitted(weights, rng, self._grown(part[None], len(region))[0])
+
+    @cached_property
+    def _all_lengths(self) -> Floats:
+        return self._lengths(np.arange(len(self.coupled)))
 
     def _lengths(self, places: Ints) -> Floats:
-        return shortest_path((self.prices * self.coupled)[np.ix_(places, places)])
+        """Give the price of the cheapest path between each two places, through those alone."""
+        links = csr_matrix((self.prices * self.coupled)[np.ix_(places, places)])
+        return shortest_path(links, method="D")
 
     def _largest_part(self, region: Ints) -> Ints:
         labels = connected_components(self.coupled[np.ix_(region, region)], directed=False)[1]
         return region[labels == np.bincount(labels).argmax()]
 
-    def _grown(self, region: Ints, size: int, lengths: Floats) -> Ints:
-        """Add the nearest neighbours of a connected region, one at a time."""
-        places, totals = region.tolist(), lengths[region].sum(axis=0)
-        totals[region], reached = np.inf, self.coupled[region].any(axis=0)
-        while len(places) < size:
-            places.append(int(np.where(reached, totals, np.inf).argmin()))
-            totals += lengths[places[-1]]
-            totals[places[-1]] = np.inf
-            reached |= self.coupled[places[-1]]
-        return np.array(places)
+    def _grown(self, regions: Ints, size: int) -> Ints:
+        """Grow each row, a connected region, to ``size``, by one nearest neighbour at a time."""
+        lengths, rows = self._all_lengths, np.arange(len(regions))
+        totals, reached = lengths[regions].sum(axis=1), self.coupled[regions].any(axis=1)
+        totals[rows[:, None], regions] = np.inf
+        columns = list(regions.T)
+        while len(columns) < size:
+            nearest = np.where(reached, totals, np.inf).argmin(axis=1)
+            columns.append(nearest)
+            totals += lengths[nearest]
+            totals[rows, nearest] = np.inf
+            reached |= self.coupled[nearest]
+        return np.column_stack(columns)

@@ -1,4 +1,7 @@
-"""Product formulas as sequences of rotations, and formulas that carry a network for them."""
+"""Product formulas as sequences of rotations, and formulas that carry a network for them.
+
+Qiskit expands them, after Suzuki, Phys. Lett. A 146, 319 (1990).
+"""
 
 import copy
 from dataclasses import dataclass
@@ -57,7 +60,14 @@ def expand_step(operator: Any, formula: synthesis.SuzukiTrotter) -> Step | None:
 def repeat_step(
     step: Step, network: Network, time: ParameterValueType, reps: int
 ) -> QuantumCircuit:
-    """Build ``reps`` repetitions that together last ``time``."""
+    """Build ``reps`` repetitions that together last ``time``.
+
+    Args:
+        step: One repetition.
+        network: The network for its strings.
+        time: The whole time.
+        reps: How many repetitions.
+    """
     once = network.circuit(step.angles_at(time / reps))
     circuit = once.copy()
     for _ in range(reps - 1):

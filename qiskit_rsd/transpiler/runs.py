@@ -53,7 +53,13 @@ Rewriter = Callable[[list[Piece], dict[Qubit, Qubit]], QuantumCircuit | None]
 def rewrite_runs(
     circuit: QuantumCircuit, rewriter: Rewriter, outer: Mapping[Qubit, Qubit] | None = None
 ) -> QuantumCircuit | None:
-    """Replace the runs of a circuit and of its control flow, or give None if none changes."""
+    """Replace the runs of a circuit and of its control flow, or give None if none changes.
+
+    Args:
+        circuit: The circuit, or a block of control flow.
+        rewriter: Gives the replacement of each run.
+        outer: For a block, the qubit of the outermost circuit that each of its own stands for.
+    """
     outer = outer or {qubit: qubit for qubit in circuit.qubits}
     pieces: list[Piece] = []
     phases: list[ParameterValueType] = []

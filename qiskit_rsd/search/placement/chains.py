@@ -11,7 +11,7 @@ from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import product, renumber, split
 from qiskit_rsd.search.placement.interactions import ladder_interactions, level_letters
 
-# A hopeful guess at the CX for the swaps of a rung that skips qubits of the chain.
+# A hopeful guess at the CX for the swaps of a ladder's edge that skips qubits of the chain.
 _JUMP_CX = 8
 _MOST_TURNS = 64
 
@@ -51,11 +51,12 @@ def close_rings(strings: Bits, tableau: Bits) -> Bits | None:
     letters = level_letters(product(strings, tableau))[::-1]
 
     def turned(turn: int) -> Ints:
-        return np.concatenate([np.roll(group, turn * (2 * turn <= len(group))) for group in groups])
+        rolled = [np.roll(group, turn) if 2 * turn <= len(group) else group for group in groups]
+        return np.concatenate(rolled)
 
     def cost(turn: int) -> float:
-        rungs = ladder_interactions(letters[turned(turn)[::-1]])
-        return rungs.sum() + _JUMP_CX * np.triu(rungs, 2).sum()
+        edges = ladder_interactions(letters[turned(turn)[::-1]])
+        return edges.sum() + _JUMP_CX * np.triu(edges, 2).sum()
 
     best = min(range(min(max(map(len, groups)) // 2, _MOST_TURNS) + 1), key=cost)
     return renumber(tableau, turned(best)) if best else None

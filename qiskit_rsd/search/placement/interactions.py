@@ -1,7 +1,9 @@
-"""How many rungs of the ladders join each two qubits.
+"""How often the CX ladders of a Trotter step join each two qubits.
 
-Qubits are numbered by *level* here, from the top of the ladders. Rungs with the same sites above
-them and the same lower level are *siblings*, which share their swaps and so count once.
+Qubits are numbered by *level* here, from the top of the ladders. An *edge* of a ladder joins two
+successive qubits of its string, and is a CX on the way down and one on the way back. Edges with the
+same letters above them and the same lower level are *siblings*, which share their swaps and so
+count once.
 """
 
 import numpy as np

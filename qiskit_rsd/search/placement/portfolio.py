@@ -28,8 +28,8 @@ _MOST_VISITS = 120_000_000
 _MOST_LETTERS = 20_000
 # Where many terms meet they reuse each other's swaps. On a lattice each pays for its own.
 _PRICE_PER_QUBIT_A_TERM, _PRICE_RANGE = 20, (0.4, 4)
-# Under a lower price than this, the rungs themselves set the scale of the temperature.
-_RUNG_PRICE = 0.7
+# Under a lower price than this, the edges themselves set the scale of the temperature.
+_EDGE_PRICE = 0.7
 _REFINING_PRICE, _REFINING_HOT = 1.4, 0.6
 
 
@@ -51,7 +51,14 @@ def _count_letters(strings: Bits, tableau: Bits) -> int:
 def sample_terms(
     strings: Bits, blocks: Ints, tableau: Bits, rng: np.random.Generator
 ) -> tuple[Bits, Ints]:
-    """Draw the terms to anneal on, in whole blocks, and give their strings and blocks."""
+    """Draw the terms to anneal on, in whole blocks, and give their strings and blocks.
+
+    Args:
+        strings: The string matrix of all terms.
+        blocks: The block of each.
+        tableau: The mapping under which their letters are counted.
+        rng: Draws the blocks.
+    """
     share = min(_MOST_LETTERS / _count_letters(strings, tableau), MOST_TERMS / len(strings))
     kept = np.argsort(rng.random(blocks.max() + 1)[blocks], kind="stable")
     kept = np.sort(kept[: int(share * len(strings))])
@@ -61,18 +68,27 @@ def sample_terms(
 def first_jobs(
     problem: PlacementProblem, chain: Bits, lightest: Bits, effort: float, seed: int
 ) -> list[PlacementJob]:
-    """Plan runs from the tableaus of Jordan-Wigner and of the lightest mapping."""
+    """Plan the first runs.
+
+    Args:
+        problem: The terms and the device.
+        chain: The tableau of Jordan-Wigner.
+        lightest: The tableau of the lightest mapping.
+        effort: Scales the work of each run.
+        seed: Fixes the runs.
+    """
     strings, num_qubits = problem.strings, len(chain) // 2
     work = _VISITS_PER_LETTER_AND_QUBIT * num_qubits * _count_letters(strings, lightest)
     visits = round(effort * min(work, _MOST_VISITS))
     price = float(np.clip(_PRICE_PER_QUBIT_A_TERM * num_qubits / len(strings), *_PRICE_RANGE))
     gathered = gather_sectors(strings, chain)
     ring, mirrored_ring = (close_rings(strings, each) for each in (gathered, mirror(gathered)))
+    mirrored = gathered if mirrored_ring is None else mirrored_ring
     plans = [
         _Plan(gathered, price=1, hot=0.15, reordering_hot=0.6),
         _Plan(mirror(gathered), price=2, hot=0.12, reordering_hot=0.3),
         _Plan(chain if ring is None else ring, price=1.5, hot=0.12, reordering_hot=0.15),
-        _Plan(gathered if mirrored_ring is None else mirrored_ring, 1, 0.25, 0.2, power=1.2),
+        _Plan(mirrored, price=1, hot=0.25, reordering_hot=0.2, power=1.2),
         _Plan(lightest, price=0.7, hot=0.35),
         _Plan(lightest, price=1, hot=0.3),
         _Plan(lightest, price=1, hot=0.5, power=1.5),
@@ -80,11 +96,11 @@ def first_jobs(
     ]
     jobs = []
     for number, plan in enumerate(plans):
-        scale, swaps = (
-            max(plan.price * price, _RUNG_PRICE),
-            SwapPrice(plan.price * price, plan.power),
+        swaps = SwapPrice(plan.price * price, plan.power)
+        scale = max(swaps.price, _EDGE_PRICE)
+        settings = Settings(
+            swaps, by_blocks=number % 3 > 0, reordering_hot=scale * plan.reordering_hot
         )
-        settings = Settings(swaps, number % 3 > 0, scale * plan.reordering_hot)
         jobs.append(Job((seed, 0, number), plan.start, visits, scale * plan.hot, settings))
     return jobs
 

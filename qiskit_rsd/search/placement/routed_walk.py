@@ -1,11 +1,14 @@
 """A compiled Metropolis walk over Cliffords, numberings and layouts, on an estimate of routed CX.
 
-The estimate is the cost of the trie of rungs (see ``ladders.ordering``), with a charge for each
-set of siblings (see ``traffic``) whose qubits are not coupled. A site is ``4 * level + letter``.
+The estimate is the cost of the trie of ladder edges (see ``ladders.ordering``), with a charge for
+each set of siblings (see ``interactions``) whose qubits are not coupled. A *site* is a letter of a
+term, numbered ``4 * level + letter``.
 
 A hash table counts the terms in each set. The hash is linear in the letters and is transformed with
-them, so a move on two levels changes only the rungs between them and one further down. A trial
-takes those rungs out of the table, puts them back as a gate would make them, and undoes a refusal.
+them, so a move on two levels changes only the edges between them and one further down. A trial
+takes those edges out of the table, puts them back as a gate would make them, and undoes a refusal.
+
+The acceptance rule is that of Metropolis et al., J. Chem. Phys. 21, 1087 (1953).
 """
 
 import math
@@ -29,22 +32,22 @@ from qiskit_rsd.runtime.random_stream import GOLDEN, new_stream, random_below, r
 from qiskit_rsd.search.placement.gates import IDENTITY, SWAP
 from qiskit_rsd.synthesis.ladders.cost import Letters
 
-# A table entry is a tag and two counts, of the terms that end the rung on X, and on Y or Z.
+# A table entry is a tag and two counts, of the terms that end the edge on X, and on Y or Z.
 MOST_TERMS = 2**16 - 1
 _COUNT = np.uint64(MOST_TERMS)
 _COUNTS = np.uint64(2**32 - 1)
 
-# Costs are in quarters of a CX. A lone rung costs two CX, and each sibling less.
+# Costs are in quarters of a CX. A lone edge costs two CX, and each sibling less.
 UNIT = 4
 SIBLINGS_COST = 3
-RUNG_COST = 5
+EDGE_COST = 5
 
 # The share of proposals on neighbours in the numbering, and of the rest two links apart.
 _BY_NUMBERING = 0.3
 _TWO_LINKS = 0.4
 # The share of trials that exchange the two physical qubits.
 _RELOCATING = 0.3
-# Taking a pair's rungs out is half the work of a trial, so several gates share it.
+# Taking a pair's edges out is half the work of a trial, so several gates share it.
 _TRIALS = 4
 
 _COST, _FILLED = range(2)
@@ -75,7 +78,7 @@ class RoutedWalk(NamedTuple):
     neighbour_starts: Ints
     neighbours: Ints
     sibling_costs: NDArray[np.int32]
-    """By that bit and pair of physical qubits, what a set of siblings costs beside its rungs."""
+    """By that bit and pair of physical qubits, what a set of siblings costs beside its edges."""
     groups: Words
     """By term, the hash of its group. No site changes its lowest bit."""
     hashes: Words
@@ -112,7 +115,7 @@ def start_walk(
         places: By level, the physical qubit.
         coupled: Which physical qubits are neighbours.
         swap_costs: For even and for odd groups, the CX that siblings pay between two qubits.
-        groups: By term, its group. Groups share no rungs. Their lowest bit picks the swap costs.
+        groups: By term, its group. Groups share no edges. Their lowest bit picks the swap costs.
         rng: Seeds the walk.
     """
     num_levels, num_terms = terms.shape
@@ -153,9 +156,10 @@ def start_walk(
 def _count(
     walk: RoutedWalk, prefix: np.uint64, upper: int, site: int, sign: int, cost: int, logged: int
 ) -> tuple[int, int]:
-    """Add a term to the rung from level ``upper`` to ``site``, or with ``sign`` -1 take it out.
+    """Add a term to the edge from level ``upper`` to ``site``, or with ``sign`` -1 take it out.
 
-    Give the new cost and the new length of the log. No rung ends on a term's top site.
+    ``prefix`` is the hash of the term's sites above ``site``. Give the new ``cost`` and the new
+    length of the log, which was ``logged``. No edge ends on a term's top site.
     """
     if upper < 0:
         return cost, logged
@@ -173,7 +177,8 @@ def _count(
     fewer = old if sign > 0 else new
     here, there = walk.places[np.uint64(upper)], walk.places[np.uint64(site >> 2)]
     siblings = walk.sibling_costs[prefix & ONE, np.uint64(here), np.uint64(there)]
-    change = RUNG_COST * (fewer >> offset & _COUNT == ZERO) + siblings * (fewer & _COUNTS == ZERO)
+    change = EDGE_COST if fewer >> offset & _COUNT == ZERO else 0
+    change += siblings if fewer & _COUNTS == ZERO else 0
     return cost + sign * change, logged + 1
 
 
@@ -205,7 +210,7 @@ def _undo(walk: RoutedWalk, first: int, last: int) -> None:
 
 @inlined
 def _take_out(walk: RoutedWalk, a: int, b: int) -> tuple[int, int, int]:
-    """Take out the rungs that a move on levels ``a <= b`` could change.
+    """Take out the edges that a move on levels ``a <= b`` could change.
 
     Give the number of terms, the change in cost, and the length of the log.
     """
@@ -240,7 +245,11 @@ def _take_out(walk: RoutedWalk, a: int, b: int) -> tuple[int, int, int]:
 def _put_back(
     walk: RoutedWalk, a: int, b: int, gate: Letters, count: int, logged: int, limit: float
 ) -> tuple[int, int]:
-    """Put the rungs back with ``gate`` applied, until they cost more than ``limit``."""
+    """Put the edges back with ``gate`` applied to levels ``a`` and ``b``.
+
+    ``count`` and ``logged`` are what ``_take_out`` gave. Give the change in cost, or ``_REFUSED``
+    once it passes ``limit``, and the new length of the log.
+    """
     change, end = 0, 4 * len(walk.places)
     # Probing needs an empty slot to stop at.
     most = logged + len(walk.table) - walk.totals[_FILLED] - end
@@ -343,7 +352,7 @@ def _rehash(hashes: Words, a: int, b: int, gate: Letters, old: tuple[np.uint64, 
         if image < 4 or image & 3 == 0:
             total = ZERO
             for bit in range(4):
-                total ^= old[bit] * np.uint64(pair >> bit & 1)
+                total ^= old[bit] if pair >> bit & 1 else ZERO
             hashes[4 * b + image if image < 4 else 4 * a + (image >> 2)] = total
 
 

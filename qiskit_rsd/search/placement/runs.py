@@ -39,7 +39,7 @@ class PlacementProblem:
 
 @dataclass(frozen=True)
 class SwapPrice:
-    """The CX charged for a rung that skips ``k`` qubits: ``price * k ** power``.
+    """The CX charged for a ladder's edge that skips ``k`` qubits: ``price * k ** power``.
 
     The true figure depends on what the router does next, so runs differ in their prices.
     """
@@ -68,7 +68,7 @@ class Settings(NamedTuple):
 
     swap_price: SwapPrice
     by_blocks: bool
-    """Whether rungs are shared within blocks only. The truth lies between this and all."""
+    """Whether edges are shared within blocks only. The truth lies between this and all."""
     reordering_hot: float = 0.0
     """If not zero, the start is in Jordan-Wigner form, and its modes are reordered first."""
     places: Ints | None = None
@@ -87,12 +87,18 @@ def _late_terms(letters: Letters) -> Bits:
 
 
 def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> list[Placement]:
-    """Give the placement that each phase of the run ends in."""
+    """Give the placement that each phase of a run ends in.
+
+    Args:
+        problem: The terms and the device.
+        job: The start, the temperature and the settings of this run.
+        monitor: Takes the progress, and may stop the run.
+    """
     rng, settings = np.random.default_rng(job.seed), job.settings
     terms = level_letters(product(problem.strings, job.start))
     swap_costs = settings.swap_price.swap_costs(problem.graph)
     # Only gates that keep the vacuum keep a term diagonal.
-    late = _late_terms(terms) & problem.preserve_vacuum
+    late = _late_terms(terms) if problem.preserve_vacuum else np.zeros(terms.shape[1], dtype=bool)
     if settings.places is None:
         weights = ladder_interactions(terms[:, ~late]) + _LATE_SHARE * ladder_interactions(
             terms[:, late]
@@ -101,7 +107,8 @@ def anneal(problem: PlacementProblem, job: PlacementJob, monitor: Monitor) -> li
     else:
         places = settings.places[::-1]
     costs, coupled = np.stack([swap_costs, _LATE_SHARE * swap_costs]), problem.graph.distances == 1
-    groups = late + 2 * problem.blocks * settings.by_blocks
+    # A group's lowest bit picks its swap costs.
+    groups = 2 * problem.blocks + late if settings.by_blocks else late.astype(np.int64)
     walk = start_walk(terms, level_letters(job.start), places, coupled, costs, groups, rng)
 
     phases = [(all_gates(problem.preserve_vacuum), job.hot, False)]

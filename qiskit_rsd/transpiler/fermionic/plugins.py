@@ -1,4 +1,7 @@
-"""A synthesis plugin for each gate of qiskit-fermions."""
+"""A synthesis plugin for each gate of qiskit-fermions.
+
+Orbital rotations are Givens rotations, after Kivlichan et al., Phys. Rev. Lett. 120, 110501 (2018).
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

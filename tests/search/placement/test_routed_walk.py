@@ -11,7 +11,7 @@ from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.search.placement.gates import all_gates, exchange_gates
 from qiskit_rsd.search.placement.interactions import level_letters
 from qiskit_rsd.search.placement.routed_walk import (
-    RUNG_COST,
+    EDGE_COST,
     SIBLINGS_COST,
     UNIT,
     advance,
@@ -32,14 +32,14 @@ def new_walk(paulis, groups):
 
 
 def reference_cost(walk):
-    families, rungs = {}, set()
+    families, edges = {}, set()
     for term, group in enumerate(walk.groups):
         sites = [(level, letter) for level, letter in enumerate(walk.letters[:, term]) if letter]
         for depth, ((upper, _), (lower, letter)) in enumerate(pairwise(sites), 1):
             family = (group, *sites[:depth], lower)
             families[family] = SWAP_COSTS[group & 1, walk.places[upper], walk.places[lower]]
-            rungs.add((family, letter == 1))
-    return (SIBLINGS_COST * len(families) + RUNG_COST * len(rungs)) / UNIT + sum(families.values())
+            edges.add((family, letter == 1))
+    return (SIBLINGS_COST * len(families) + EDGE_COST * len(edges)) / UNIT + sum(families.values())
 
 
 @pytest.mark.parametrize("preserve_vacuum", [True, False])
