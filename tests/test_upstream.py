@@ -14,8 +14,10 @@ from qiskit_nature.second_q.algorithms.excited_states_solvers.qeom_electronic_op
     build_electronic_ops,
 )
 from qiskit_nature.second_q.circuit.library import SUCCD, UCCSD, HartreeFock
+from qiskit_nature.second_q.hamiltonians import ElectronicEnergy
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
+from qiskit_nature.second_q.problems import ElectronicBasis, ElectronicStructureProblem
 
 from qiskit_rsd.fermion.nature_internals import (
     called_for_hartree_fock,
@@ -96,3 +98,11 @@ def test_a_preset_pipeline_shows_its_device_and_layout(layout):
     assert len(parts) == (1 if layout else 2)
     assert parts[0].distances[0].tolist() == [0, 1, 2]
     assert not PipelineDevice(generate_preset_pass_manager(2, basis_gates=["cx", "u"]), 0).is_sparse
+
+
+def test_nature_keeps_assigned_occupations_apart_from_its_default():
+    problem = ElectronicStructureProblem(ElectronicEnergy.from_raw_integrals(np.eye(2), None))
+    problem.basis, problem.num_particles = ElectronicBasis.MO, (1, 1)
+    problem.orbital_occupations_b = [0, 1]
+    assert list(problem.orbital_occupations) == [1, 0]
+    assert (problem._orbital_occupations, problem._orbital_occupations_b) == (None, [0, 1])

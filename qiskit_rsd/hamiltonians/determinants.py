@@ -112,14 +112,34 @@ class Determinants:
                 return best[wanted]
         return None
 
-    def is_stationary(self, occupied: np.ndarray, tolerance: float = CONVERGED) -> bool:
-        """Tell whether no single excitation couples to it, as Brillouin's theorem asks."""
-        return bool((self._couplings(occupied) < tolerance).all())
+    def diagonalizing(self) -> np.ndarray:
+        """Give the determinant whose Fock matrices are closest to diagonal.
 
-    def cancels_couplings(self, occupied: np.ndarray) -> bool:
-        """Tell whether there are couplings to cancel, which symmetry alone does not remove."""
-        bare = np.array(self.integrals.unrestricted().one_body)
-        return bool((np.abs(bare[_excites(occupied)]) > 10 * CONVERGED).any())
+        They are linear in the occupations, so least squares finds that of canonical orbitals.
+        """
+        both, size = self.integrals.unrestricted(), self.integrals.orbitals
+        # What an electron in [spin, orbital], the last two axes, adds to fock[spin, p, q].
+        field = np.zeros((2, size, size, 2, size))
+        for (indices, values), (left, right) in zip(both.two_body, BLOCK_SPINS, strict=True):
+            (p, q, r, s), direct = indices.T, indices[:, 2] == indices[:, 3]
+            field[left, p[direct], q[direct], right, r[direct]] = values[direct]
+            if left == right:
+                field[left, p[q == r], s[q == r], left, q[q == r]] -= values[q == r]
+            else:
+                field[right, r[p == q], s[p == q], left, p[p == q]] = values[p == q]
+        p, q = np.tril_indices(size, -1)
+        rows = np.vstack([field[:, p, q].reshape(-1, 2 * size), np.repeat(np.eye(2), size, axis=1)])
+        targets = np.append(-np.array(both.one_body)[:, p, q], self.electrons)
+        return self.fill(-np.linalg.lstsq(rows, targets)[0].reshape(2, size))
+
+    def coupling(self, occupied: np.ndarray) -> float:
+        """Give the largest coupling to a single excitation, which Hartree-Fock makes vanish."""
+        return float(self._couplings(occupied).max(initial=0))
+
+    def is_converged(self, occupied: np.ndarray, tolerance: float) -> bool:
+        """Tell whether its field cancels couplings that symmetry alone would not remove."""
+        bare = np.abs(self.integrals.unrestricted().one_body)[_excites(occupied)]
+        return bool((bare > 10 * CONVERGED).any()) and self.coupling(occupied) < tolerance
 
     def fills_own_levels(self, occupied: np.ndarray) -> bool:
         """Tell whether its occupied orbitals are the lowest in its own mean field."""
@@ -128,7 +148,7 @@ class Determinants:
     def is_mean_field(self, occupied: np.ndarray) -> bool:
         """Tell whether the orbitals were made for some such state, as a lattice's sites are not."""
         allowed = CONVERGED + _WEAK_MIXING * np.maximum(self._gaps(occupied), 0)
-        return not self.only_densities and bool((self._couplings(occupied) < allowed).all())
+        return bool((self._couplings(occupied) < allowed).all())
 
     def _couplings(self, occupied: np.ndarray) -> np.ndarray:
         excites = _excites(occupied)

@@ -131,20 +131,22 @@ def _guess(determinants: Determinants, energies: np.ndarray | None, keeps_order:
     values = np.array([determinants.energy(occupied) for occupied in found])
     lowest = found[np.argmax(values <= values.min() + SAME_ENERGY)]
 
+    if determinants.is_converged(lowest, CONVERGED):
+        return Reference(lowest)
+    if determinants.only_densities:
+        return Reference(first if keeps_order else lowest)
     # Stretched bonds and metals have determinants below the one that Hartree-Fock converged to.
-    for occupied in [lowest, *(found[k] for k in np.argsort(values, kind="stable"))]:
-        tolerance = CONVERGED if occupied is lowest else CONVERGED / 10
-        if determinants.cancels_couplings(occupied) and determinants.is_stationary(
-            occupied, tolerance
-        ):
+    for occupied in [
+        *(found[k] for k in np.argsort(values, kind="stable")),
+        determinants.diagonalizing(),
+    ]:
+        if determinants.is_converged(occupied, CONVERGED / 10):
             return Reference(occupied)
     if np.array_equal(lowest, first):
         return Reference(first)
-    if determinants.only_densities:
-        return Reference(first if keeps_order else lowest)
     doubt = "the input names no reference determinant, and its orbitals do not single one out"
     if not determinants.is_mean_field(lowest):
-        return Reference(first, doubt) if keeps_order else Reference(lowest, doubt)
+        return Reference(first if keeps_order else lowest, doubt)
     # The lowest determinant of a stretched bond may have almost no weight in the ground state.
     if not np.array_equal(lowest, even):
         for rival in (*listed[1:], even, first):
@@ -161,11 +163,13 @@ def _with_symmetry(
     if not _respects(determinants.integrals, irreps):
         doubt = f"{name} is ignored, since the integrals do not respect the orbitals' irreps"
         return reference if may_be_default else Reference(occupied, doubt)
-    if may_be_default and (is_stated or determinants.is_stationary(occupied)):
-        return Reference(occupied, f"{name} is ignored, since the orbitals are for another irrep")
     found = determinants.lowest_of_irrep(occupied, irreps, wanted)
     if found is None:
         return Reference(occupied, f"{name} is ignored, since the orbitals' irreps cannot give it")
+    # Orbitals that were optimised for a state, as by CASSCF, couple it far less than any other.
+    suits = determinants.coupling(occupied) < max(CONVERGED, determinants.coupling(found) / 2)
+    if may_be_default and (is_stated or suits):
+        return Reference(occupied, f"{name} is ignored, since the orbitals are for another irrep")
     doubt = f"{name} is obeyed, though another irrep lies lower and PySCF writes it for any state"
     is_higher = determinants.energy(found) > determinants.energy(occupied) + SAME_ENERGY
     return Reference(found, doubt if may_be_default and is_higher else None)

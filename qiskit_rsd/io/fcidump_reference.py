@@ -1,13 +1,17 @@
 """What an FCIDUMP's header says about the reference determinant."""
 
+import re
+
 import numpy as np
 
-from qiskit_rsd.hamiltonians.reference import Clues, Reference, molpro_symmetry
+from qiskit_rsd.hamiltonians.reference import Clues, Reference, Symmetry, molpro_symmetry
 from qiskit_rsd.io.fcidump_header import Header
 from qiskit_rsd.io.fcidump_spins import SpinLayout
 from qiskit_rsd.io.text import Text
 
 _IRREPS = 8
+# Only its layout gives OpenMolcas away, which counts ORBSYM from 1 but ISYM from 0.
+_MOLCAS = re.compile(r"\s*&FCI NORB=.*\s+ORBSYM=( [1-8],)+\s+ISYM=\d\s+&END")
 
 
 def read_clues(text: Text, header: Header, layout: SpinLayout) -> Clues:
@@ -20,7 +24,11 @@ def read_clues(text: Text, header: Header, layout: SpinLayout) -> Clues:
         occupied = _listed(text, header, size)
     elif labels is not None:
         occupied = _by_irrep(header, labels)
-    symmetry = molpro_symmetry(labels, lists.get("ISYM", [None])[0], size)
+    isym = lists.get("ISYM", [0])[0]
+    if labels is not None and _MOLCAS.match(text.content):
+        symmetry: Symmetry | None = Symmetry(labels - 1, isym, f"ISYM={isym}")
+    else:
+        symmetry = molpro_symmetry(labels, isym, size)
     return Clues(None if occupied is None else Reference(occupied.astype(float)), symmetry)
 
 

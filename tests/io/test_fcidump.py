@@ -243,3 +243,37 @@ def test_any_order_and_choice_of_copies_gives_the_same_integrals(save, orbitals,
     problem = read(save(f"&FCI NORB={orbitals} NELEC=1 /\n" + "\n".join(rng.permutation(rows))))
     stored = np.asarray(problem.hamiltonian.electronic_integrals.alpha["++--"])
     np.testing.assert_array_equal(stored, np.einsum("pqrs->prsq", tensor))
+
+
+SITE = ["0.6{} 1 1 1 1", "-1.2{} 1 1 0 0", "0.7{} 0 0 0 0"]
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("", [row.format(" 0.0E+00") for row in SITE]),
+        ("", ["(" + row.format(", -0.0)") for row in SITE]),
+        ("CORE=0.7", [row.format("") for row in SITE[:2]]),
+        ("ECORE=7D-1", [*(row.format("") for row in SITE[:2]), "0.0 0 0 0 0"]),
+        ("CORE=0.7", [row.format("") for row in SITE]),
+        ("CORE=1", [row.format("") for row in SITE]),
+    ],
+)
+def test_a_zero_imaginary_column_and_a_constant_in_the_header(save, header, rows):
+    problem = read(save("\n".join([f"&FCI NORB=1,NELEC=2,{header} /", *rows])))
+    assert ground_energy(problem) == pytest.approx(0.6 - 2 * 1.2 + 0.7)
+
+
+@pytest.mark.parametrize(
+    ("header", "ends", "message"),
+    [
+        ("", [" 0.0", " 0.1", " 0.0"], "line 3: complex integrals.*imaginary part is 0.1"),
+        ("", [" 0.0", "", " 0.0"], "line 3: the line is cut short"),
+        ("CORE=0.9", [""] * 3, "line 4: the constant differs from the header's CORE=0.9"),
+        ("OCCUP=1,OCCDOWN=0", [""] * 3, "line 1: OCCUP and OCCDOWN need"),
+    ],
+)
+def test_what_those_dialects_cannot_mean_is_refused(save, header, ends, message):
+    rows = [row.format(end) for row, end in zip(SITE, ends, strict=True)]
+    with pytest.raises(ValueError, match=message):
+        read(save("\n".join([f"&FCI NORB=1,NELEC=2,{header} /", *rows])))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd import models
+from qiskit_rsd import compile_trotter, models
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from tests.libraries.checks import assert_maps_like, quick_mapper
 from tests.oracles import assert_same_operator, evolved
@@ -96,3 +96,24 @@ def test_molecular_data_becomes_a_problem():
 def test_integrals_of_different_sizes_are_refused():
     with pytest.raises(ValueError, match="do not describe the same orbitals"):
         quick_mapper(ffsim.MolecularHamiltonian(np.eye(2), np.ones((3,) * 4)))
+
+
+def test_a_part_that_leaves_the_top_orbital_idle_compiles_as_it_maps():
+    mapper = quick_mapper(ffsim.fermi_hubbard_1d(3, 1, 4))
+    part = ffsim.fermi_hubbard_1d(2, 1, 4)
+    done = compile_trotter(part, 0.3, mapper=mapper, effort=0.01)
+    assert np.allclose(done.operator.to_matrix(), mapper.map(part).to_matrix())
+
+
+def test_molecular_data_states_its_occupations():
+    one_body, two_body = np.diag([-2.0, -1, 0]), np.zeros((3,) * 4)
+    stated = {"mo_occ": np.array([2.0, 0, 2, 1]), "active_space": [1, 2, 3]}
+    data = ffsim.MolecularData(
+        core_energy=0.0,
+        one_body_integrals=one_body,
+        two_body_integrals=two_body,
+        norb=3,
+        nelec=(2, 1),
+        **stated,
+    )
+    assert as_hamiltonian(data).occupations.tolist() == [[0, 1, 1], [0, 1, 0]]

@@ -3,12 +3,13 @@ import pytest
 from qiskit.quantum_info import Statevector
 from qiskit_nature.second_q.circuit.library import HartreeFock
 
+from qiskit_rsd import OrbitalTransformer
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.runtime import limits
 from tests.libraries.checks import quick_mapper
 
 pytest.importorskip("pyscf")
-from pyscf import ao2mo, fci, gto, mcscf, scf
+from pyscf import ao2mo, fci, gto, mcscf, scf, solvent
 
 CHAIN = "H 0 0 0; H 0 0 0.9; H 0 0.3 1.9"
 
@@ -96,6 +97,24 @@ def test_an_active_space_keeps_the_energy_of_its_core(method, space, spin):
 def test_optimised_orbitals_are_used(method, space):
     active = space(method(molecule("Li 0 0 0; H 0 0 1.6")).run(), 2, 2).run(chkfile=None)
     assert sector_spectrum(active)[0][0] == pytest.approx(active.e_tot)
+
+
+def test_fitting_that_only_serves_the_hessian_is_left_out():
+    field = scf.RHF(molecule(charge=1)).newton().density_fit("sto-3g").run()
+    assert sector_spectrum(field)[1] == pytest.approx(scf.RHF(field.mol).run().e_tot, abs=1e-8)
+    exact = scf.RHF(molecule("Li 0 0 0; H 0 0 1.6")).run()
+    space = mcscf.approx_hessian(mcscf.CASSCF(exact, 2, 2)).run(chkfile=None)
+    assert sector_spectrum(space)[0][0] == pytest.approx(space.e_tot, abs=1e-8)
+
+
+@pytest.mark.parametrize("wrap", [solvent.PCM, lambda field: scf.addons.smearing_(field, 0.3)])
+def test_the_reference_energy_is_the_determinants(wrap):
+    mol = molecule(charge=1)
+    field = wrap(scf.RHF(mol)).run()
+    occupied = field.mo_coeff[:, :1]
+    expected = scf.RHF(mol).energy_tot(2 * occupied @ occupied.T)
+    assert abs(field.e_tot - expected) > 1e-3
+    assert OrbitalTransformer().transform(field).reference_energy == pytest.approx(expected)
 
 
 def test_a_model_hamiltonian_is_read_from_the_mean_field():

@@ -107,6 +107,9 @@ def test_the_table_tells_of_the_rotation(capsys):
 def test_an_active_space_is_saved_without_a_rotation():
     assert main([H2, "--active-space", "2,2", "--save-fcidump", "small", *QUICK]) == 0
     assert fci_energy(read("small")) == pytest.approx(fci_energy(read(H2, active_space=(2, 2))))
+    found = fcidump.read("small", verbose=False)
+    energy, _ = fci.direct_spin1.kernel(found["H1"], found["H2"], 2, 2, ecore=found["ECORE"])
+    assert energy == pytest.approx(fci_energy(read("small")))
 
 
 @pytest.mark.parametrize(
