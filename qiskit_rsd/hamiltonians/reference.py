@@ -67,6 +67,8 @@ class Clues(NamedTuple):
     """``[spin, orbital]``. They are checked against the integrals, as some are placeholders."""
     total_energy: float | None = None
     """That of the mean field, with every constant."""
+    inherits_first: bool = False
+    """Whether a Nature transformer states the first orbitals, which may be only its default."""
 
 
 def molpro_symmetry(labels: np.ndarray | None, isym: int | None, orbitals: int) -> Symmetry | None:
@@ -106,6 +108,13 @@ def find_reference(
         reference = clues.stated
     elif energy is not None and abs(determinants.energy(first) + constant - energy) < SAME_ENERGY:
         reference = Reference(first)
+    elif clues.inherits_first:
+        guess = _guess(determinants, None, keeps_order)
+        doubt = "the orbitals are not converged for the occupations that the transformer assigned"
+        overrules = not guess.comes_first and determinants.is_converged(
+            guess.occupations, CONVERGED
+        )
+        reference = Reference(guess.occupations, doubt) if overrules else Reference(first)
     else:
         reference = _guess(determinants, clues.energies, keeps_order)
     symmetry = clues.symmetry

@@ -8,6 +8,7 @@ import pytest
 from pyscf import ao2mo, fci, gto, mcscf, scf
 from pyscf.tools import fcidump as pyscf_dump
 from qiskit_nature.second_q.formats.fcidump import FCIDump
+from qiskit_nature.second_q.problems import ElectronicStructureProblem
 from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 
 from qiskit_rsd import OrbitalTransformer, RSDMapper
@@ -91,6 +92,8 @@ def test_occ_and_closed_beat_a_lower_determinant(save, by_irrep):
     problem = read(save(space.text((3, 3), "OCC=1,1,1,0,0,0,0,0, CLOSED=3*1")))
     assert as_hamiltonian(problem).reference.tolist() == (space.order < 3).tolist() * 2
     assert problem.orbital_occupations.tolist() == (space.order < 3).tolist()
+    carried = as_hamiltonian(ActiveSpaceTransformer(6, 6).transform(problem))
+    assert carried.reference.tolist() == (space.order < 3).tolist() * 2
     assert as_hamiltonian(natural).reference.tolist() == [1, 1, 1, 0, 0, 0] * 2
 
     unstated = read(save(space.text((3, 3), "OCC=1,1,1,0,1,1,1,0, CLOSED=8*0")))
@@ -200,6 +203,16 @@ def test_the_lowest_determinant_of_each_irrep_is_found(save):
     for irrep, expected in best.items():
         found = determinants.lowest_of_irrep(start, irreps, irrep)
         assert determinants.energy(found) + space.core == pytest.approx(expected)
+
+
+def test_a_transformers_default_yields_to_the_converged_determinant(save):
+    field = solved(WATER)
+    problem = read(save(Space(mcscf.CASCI(field, 7, 10), by_irrep=True).text((5, 5))))
+    plain = ElectronicStructureProblem(problem.hamiltonian)
+    plain.basis, plain.num_particles = problem.basis, problem.num_particles
+    with pytest.warns(UserWarning, match="not converged for the occupations"):
+        energy = reference_energy(ActiveSpaceTransformer(8, 6).transform(plain))
+    assert energy == pytest.approx(field.e_tot)
 
 
 def test_new_numbers_of_electrons_void_the_files_reference(save):

@@ -30,19 +30,17 @@ def _from_problem(problem: BaseProblem) -> Hamiltonian:
     hamiltonian = _from_hamiltonian(problem.hamiltonian)
     if not isinstance(problem, ElectronicStructureProblem) or problem.num_particles is None:
         return hamiltonian
-    stated = _stated_reference(problem, problem.num_particles, hamiltonian.num_modes // 2)
-    clues = Clues(stated, total_energy=problem.reference_energy)
+    clues = _clues(problem, problem.num_particles, hamiltonian.num_modes // 2)
     return replace(hamiltonian, electrons=problem.num_particles, clues=clues)
 
 
-def _stated_reference(
-    problem: ElectronicStructureProblem, electrons: tuple[int, int], orbitals: int
-) -> Reference | None:
+def _clues(problem: ElectronicStructureProblem, electrons: tuple[int, int], orbitals: int) -> Clues:
+    unstated = Clues(total_energy=problem.reference_energy)
     # The public occupations default to the first orbitals, which nobody has then stated.
     assigned = problem._orbital_occupations, problem._orbital_occupations_b
     decided = problem.reference if isinstance(problem, MolecularProblem) else None
     if all(values is None for values in assigned):
-        return decided
+        return unstated._replace(stated=decided)
     first = first_orbitals(electrons, orbitals)
     occupations = (first if decided is None else decided.occupations).copy()
     for spin, values in enumerate(assigned):
@@ -54,13 +52,11 @@ def _stated_reference(
                 f"{np.size(values)} orbital_occupations for one spin; give one for each"
             )
         if np.sum(values) != electrons[spin] and np.isin(values, (0, 1)).all():
-            return None  # A new num_particles has left them stale.
+            return unstated  # A new num_particles has left them stale.
         occupations[spin] = values
-    # Nature's transformers assign that default, even if the orbitals are sorted by irrep.
-    is_inherited = np.array_equal(occupations, first) and any(
-        name in _TRANSFORMERS for name in problem.hamiltonian.constants
-    )
-    return None if is_inherited else Reference(occupations)
+    if np.array_equal(occupations, first) and _TRANSFORMERS & set(problem.hamiltonian.constants):
+        return unstated._replace(inherits_first=True)
+    return Clues(Reference(occupations))
 
 
 def _from_fcidump(dump: Any) -> Hamiltonian:
