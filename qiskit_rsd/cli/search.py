@@ -12,7 +12,13 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.cli.orbitals import check_molecule, rotate_orbitals
 from qiskit_rsd.cli.tapering import sector_occupations
-from qiskit_rsd.cli.trotter import Trotter, check_circuit, compile_source, fixes_mapping
+from qiskit_rsd.cli.trotter import (
+    LAST_EFFORT,
+    Trotter,
+    check_circuit,
+    compile_source,
+    fixes_mapping,
+)
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.terms import problem_terms
@@ -20,9 +26,6 @@ from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
 from qiskit_rsd.search.optimize import check_options, optimize
 from qiskit_rsd.search.result import SearchInterrupted, SearchResult
-
-# After Ctrl-C in the search for a mapping, the circuit gets only one narrow run.
-_LAST_EFFORT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ def search(arguments: Namespace) -> Outcome:
         if compiles:
             qubits = result.clifford.num_qubits if searches else problem_terms(source).modes_needed
             if interrupted:
-                shared["effort"] = _LAST_EFFORT
+                shared["effort"] = LAST_EFFORT
             trotter = compile_source(source, arguments, qubits, mapper, **shared)
             mapper = trotter.compiled.mapper
             result, interrupted = mapper.result, interrupted or trotter.interrupted

@@ -23,6 +23,8 @@ from qiskit_rsd.search.result import SearchInterrupted
 
 # Routing more rotations than this takes Qiskit many minutes and gigabytes.
 _MOST_STOCK_ROTATIONS = 300_000
+# After Ctrl-C in the search for a mapping, the circuit gets only one narrow run.
+LAST_EFFORT = 1e-6
 
 
 class Trotter(NamedTuple):
@@ -108,6 +110,13 @@ def compile_source(
         )
     except SearchInterrupted as stop:
         return Trotter(stop.compiled, topology, device, True)
+    except KeyboardInterrupt:
+        if mapper is None or options["effort"] == LAST_EFFORT:
+            raise
+        # It came before the compiler's own search, and must not lose the mapping.
+        options["effort"] = LAST_EFFORT
+        trotter = compile_source(source, arguments, qubits, mapper, **options)
+        return trotter._replace(interrupted=True)
     return Trotter(compiled, topology, device, False)
 
 

@@ -7,6 +7,7 @@ from qiskit.transpiler import CouplingMap
 from scipy.linalg import expm
 
 from qiskit_rsd import RSDMapper, models
+from qiskit_rsd.circuits import trotter as compiler
 from qiskit_rsd.cli import main
 from tests.oracles import MOLECULES
 
@@ -139,3 +140,14 @@ def test_refusals_come_before_any_search(options, message, search, capsys, monke
     monkeypatch.delattr("qiskit_rsd.cli.orbitals.OrbitalTransformer")
     assert main([str(MOLECULES / "H2-631g.fcidump.gz"), *search, *options]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_ctrl_c_between_the_two_searches_keeps_the_mapping(capsys, monkeypatch):
+    def interrupted(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    finished = report(capsys, *HUBBARD, "--cost", "weight")
+    monkeypatch.setattr(compiler, "hermitian_image", interrupted)
+    assert main([*HUBBARD, "--cost", "weight", "--json"]) == 130
+    assert json.loads(capsys.readouterr().out)["rsd"] == finished["rsd"]
