@@ -12,11 +12,10 @@ from benchmarks.tables import print_header, print_row
 from benchmarks.trotter.cases import OTHERS, hubbard_on, problem_of
 from qiskit_rsd import RSDMapper, models, pauli_weight
 from qiskit_rsd.fermion.comparison import conventional_mappings
-from qiskit_rsd.fermion.terms import Problem
 from qiskit_rsd.search.costs import max_pauli_weight
 
 
-def _others() -> Iterator[tuple[str, Problem]]:
+def _others() -> Iterator[tuple[str, object]]:
     yield from ((case, problem_of(case)) for case in OTHERS)
     yield "cubic-3x3x4", hubbard_on(HyperCubicLattice((3, 3, 4)))
     yield "N2-sto3g", PySCFDriver("N 0 0 0; N 0 0 1.1").run()

@@ -6,14 +6,13 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from qiskit_rsd import models
-from qiskit_rsd.fermion.terms import Problem
 from qiskit_rsd.io import read_fcidump
 
 _DATA = Path(__file__).parents[1]
 
 
 @lru_cache(maxsize=1)
-def load(instance: str) -> Problem:
+def load(instance: str) -> object:
     """Build ``chain20-r3``, ``hopping-4x4`` or ``hubbard-4x4``, or read ``LiH-sto3g``."""
     if match := re.fullmatch(r"chain(\d+)-r(\d+)", instance):
         return models.chain(int(match[1]), int(match[2]))

@@ -179,7 +179,7 @@ class _Ansatz(NamedTuple):
         kept, images = [], [SparsePauliOp("I" * mapping.num_qubits, 0)]
         for excitation in excitations:
             try:
-                image = mapping.map(generator(excitation, mapping.num_modes))
+                image = mapping.map(as_hamiltonian(generator(excitation, mapping.num_modes)))
             except LeavesSector:
                 continue
             if image.coeffs.any():

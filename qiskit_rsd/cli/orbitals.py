@@ -4,15 +4,17 @@ import time
 from argparse import Namespace
 from typing import Any
 
-from qiskit_rsd.hamiltonians.problem import is_molecule
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.io.fcidump_writer import format_fcidump
 from qiskit_rsd.orbitals.transformer import OrbitalTransformer
 
 
-def check_molecule(source: Any, arguments: Namespace) -> None:
+def check_molecule(source: Hamiltonian | SparsePauliOp, arguments: Namespace) -> None:
     """Refuse a source that cannot be rotated or written as was asked."""
     wants_molecule = arguments.orbitals is not None or arguments.save_fcidump is not None
-    if wants_molecule and not is_molecule(source):
+    if wants_molecule and (isinstance(source, SparsePauliOp) or source.electrons is None):
         raise ValueError(
             f"{arguments.source} is an operator or a model, and --orbitals and --save-fcidump "
             "apply only to molecules; give an FCIDUMP or an XYZ file"
@@ -21,7 +23,9 @@ def check_molecule(source: Any, arguments: Namespace) -> None:
         format_fcidump(source)
 
 
-def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, Any] | None]:
+def rotate_orbitals(
+    source: Hamiltonian | SparsePauliOp, arguments: Namespace
+) -> tuple[Hamiltonian | SparsePauliOp, dict[str, Any] | None]:
     """Give the source in the orbitals that were asked for, and the report on their rotation."""
     if arguments.orbitals is None:
         return source, None
@@ -29,7 +33,7 @@ def rotate_orbitals(source: Any, arguments: Namespace) -> tuple[Any, dict[str, A
         arguments.orbitals, progress=False if arguments.quiet else None
     )
     began = time.perf_counter()
-    rotated = transformer.transform(source)
+    rotated = as_hamiltonian(transformer.transform(source))
     assert transformer.rotation is not None
     return rotated, {
         "cost": arguments.orbitals,

@@ -7,7 +7,6 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.cli.orbitals import check_molecule, rotate_orbitals
@@ -21,7 +20,7 @@ from qiskit_rsd.cli.trotter import (
 )
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
 from qiskit_rsd.search.optimize import check_options, optimize
@@ -55,7 +54,7 @@ class Outcome:
     constant: float
     seconds: float
     interrupted: bool
-    source: Any
+    source: Hamiltonian | SparsePauliOp
     orbitals: dict[str, Any] | None
     occupations: list[int] | None
     trotter: Trotter | None
@@ -64,7 +63,7 @@ class Outcome:
 def search(arguments: Namespace) -> Outcome:
     """Read the source and search for its mapping."""
     check_options(effort=arguments.effort, seed=arguments.seed)
-    source = read(
+    given = read(
         arguments.source,
         basis=arguments.basis,
         charge=arguments.charge,
@@ -74,6 +73,7 @@ def search(arguments: Namespace) -> Outcome:
         orbital_order=arguments.orbital_order,
         integral_symmetry=arguments.integral_symmetry,
     )
+    source = given if isinstance(given, SparsePauliOp) else as_hamiltonian(given)
     check_molecule(source, arguments)
     if arguments.orbitals is not None:
         _check_source(source, arguments, orbitals_are_final=False)
@@ -110,7 +110,7 @@ def search(arguments: Namespace) -> Outcome:
         except SearchInterrupted as stop:
             result, mapper, interrupted = stop.result, stop.mapper, True
         if compiles:
-            qubits = result.clifford.num_qubits if searches else problem_terms(source).modes_needed
+            qubits = result.clifford.num_qubits if searches else source.num_modes
             if interrupted:
                 shared["effort"] = LAST_EFFORT
             trotter = compile_source(source, arguments, qubits, mapper, **shared)
@@ -122,7 +122,7 @@ def search(arguments: Namespace) -> Outcome:
         costs=costs | {"rsd": _measure(result.operator)},
         cost=cost,
         preserve_vacuum=keep_vacuum,
-        constant=_constant(source),
+        constant=source.constant if fermionic else 0.0,
         seconds=time.perf_counter() - began,
         interrupted=interrupted,
         source=source,
@@ -132,7 +132,9 @@ def search(arguments: Namespace) -> Outcome:
     )
 
 
-def _check_source(source: Any, arguments: Namespace, orbitals_are_final: bool) -> None:
+def _check_source(
+    source: Hamiltonian | SparsePauliOp, arguments: Namespace, orbitals_are_final: bool
+) -> None:
     """Refuse the options that do not fit the source, so that no search is made in vain."""
     fermionic = not isinstance(source, SparsePauliOp)
     if not fermionic and (arguments.save_mapping is not None or arguments.start != "auto"):
@@ -151,7 +153,7 @@ def _check_source(source: Any, arguments: Namespace, orbitals_are_final: bool) -
         check_circuit(source, arguments, occupations, orbitals_are_final)
 
 
-def _reference_costs(source: Any, cost: str) -> dict[str, dict[str, float]]:
+def _reference_costs(source: Hamiltonian | SparsePauliOp, cost: str) -> dict[str, dict[str, float]]:
     if isinstance(source, SparsePauliOp):
         return {"input": _measure(source)}
     operators = conventional_mappings(source, cost=cost)
@@ -160,9 +162,3 @@ def _reference_costs(source: Any, cost: str) -> dict[str, dict[str, float]]:
 
 def _measure(operator: SparsePauliOp) -> dict[str, float]:
     return {name: cost(operator) for name, cost in BUILT_IN.items()}
-
-
-def _constant(source: Any) -> float:
-    if not hasattr(source, "hamiltonian"):
-        return 0.0
-    return float(np.real(sum(source.hamiltonian.constants.values())))

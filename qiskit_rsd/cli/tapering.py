@@ -5,12 +5,12 @@ from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.fermion.tapering import reference_state
-from qiskit_rsd.fermion.terms import problem_terms
-from qiskit_rsd.hamiltonians.problem import is_molecule
+from qiskit_rsd.hamiltonians import Hamiltonian
 
 
-def sector_occupations(source: Any, arguments: Namespace) -> list[int] | None:
+def sector_occupations(
+    source: Hamiltonian | SparsePauliOp, arguments: Namespace
+) -> list[int] | None:
     """Give the occupations that fix the sector, or None without ``--taper``."""
     if not arguments.taper:
         return None
@@ -19,13 +19,13 @@ def sector_occupations(source: Any, arguments: Namespace) -> list[int] | None:
             f"{arguments.source} is a qubit operator, and --taper applies only to fermions"
         )
     if arguments.occupied is None:
-        if not is_molecule(source):
+        if source.reference is None:
             raise ValueError(
                 f"{arguments.source} has no Hartree-Fock state to fix the sector for --taper; "
                 "list the occupied modes of a state, as in --occupied 0,1,4,5"
             )
-        return reference_state(source).astype(int).tolist()
-    num_modes = problem_terms(source).modes_needed
+        return source.reference.astype(int).tolist()
+    num_modes = source.num_modes
     if (last := max(arguments.occupied, default=0)) >= num_modes:
         raise ValueError(
             f"--occupied names mode {last}, but {arguments.source} has the modes 0 to "

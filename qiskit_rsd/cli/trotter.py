@@ -18,7 +18,7 @@ from qiskit_rsd.device.counting import default_pipeline, two_qubit_depth
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.hamiltonians import as_hamiltonian
+from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.search.result import SearchInterrupted
 
 # Routing more rotations than this takes Qiskit many minutes and gigabytes.
@@ -70,17 +70,20 @@ def fixes_mapping(arguments: Namespace) -> bool:
 
 
 def check_circuit(
-    source: Any, arguments: Namespace, occupations: list[int] | None, orbitals_are_final: bool
+    source: Hamiltonian,
+    arguments: Namespace,
+    occupations: list[int] | None,
+    orbitals_are_final: bool,
 ) -> None:
     """Refuse now what the compiler would refuse after the search for a mapping.
 
     Args:
-        source: The fermionic problem.
+        source: What is evolved.
         arguments: The command's options.
         occupations: The state in whose sector the mapping will be tapered, if it will.
         orbitals_are_final: If not, a rotation may still remove terms and add symmetries.
     """
-    image = hermitian_image(as_hamiltonian(source))
+    image = hermitian_image(source)
     if occupations is not None:
         image = tapered_jordan_wigner(source, occupations)
     check_angles(image, arguments.trotter)
@@ -92,7 +95,7 @@ def check_circuit(
 
 
 def compile_source(
-    source: Any, arguments: Namespace, qubits: int, mapper: RSDMapper | None, **options: Any
+    source: Hamiltonian, arguments: Namespace, qubits: int, mapper: RSDMapper | None, **options: Any
 ) -> Trotter:
     """Compile with the command's options, and the search's ``options``."""
     topology, device = _device(arguments.topology, qubits)
@@ -120,7 +123,7 @@ def compile_source(
     return Trotter(compiled, topology, device, False)
 
 
-def _stock_counts(source: Any, arguments: Namespace) -> dict[str, int] | None:
+def _stock_counts(source: Hamiltonian, arguments: Namespace) -> dict[str, int] | None:
     """Transpile Jordan-Wigner at level 2, unless that is too large or does not fit the device."""
     operator = conventional_mappings(source, ["jordan_wigner"])["jordan_wigner"]
     order, steps = arguments.order, arguments.steps
@@ -136,7 +139,9 @@ def _stock_counts(source: Any, arguments: Namespace) -> dict[str, int] | None:
     return {"cx": stock.count_ops().get("cx", 0), "depth": two_qubit_depth(stock)}
 
 
-def summarize_trotter(source: Any, arguments: Namespace, trotter: Trotter) -> dict[str, Any]:
+def summarize_trotter(
+    source: Hamiltonian, arguments: Namespace, trotter: Trotter
+) -> dict[str, Any]:
     """Gather the report on the circuit. Ctrl-C skips the comparison."""
     try:
         stock = None if trotter.interrupted else _stock_counts(source, arguments)

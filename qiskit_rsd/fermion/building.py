@@ -8,13 +8,13 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
-from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.encoding import Encoding, read_encoding, to_jordan_wigner, unsigned_encoding
 from qiskit_rsd.fermion.mapping import Mapping, blocks_of
 from qiskit_rsd.fermion.tapering import Taper, sector_state, taper_encoding
-from qiskit_rsd.fermion.terms import Problem, hamiltonian_of, problem_terms
+from qiskit_rsd.hamiltonians import Hamiltonian
+from qiskit_rsd.hamiltonians.labels import to_fermionic_op
 from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
 from qiskit_rsd.pauli.columns import (
     invert_basis,
@@ -47,23 +47,22 @@ def _sorted(operator: SparsePauliOp) -> SparsePauliOp:
 
 
 def _map_with_base(
-    problem: Problem, base: FermionicMapper | MajoranaMapper | None, taper: Taper
+    hamiltonian: Hamiltonian, base: FermionicMapper | MajoranaMapper | None, taper: Taper
 ) -> tuple[int, Encoding | FermionicMapper, SparsePauliOp]:
     if base is not None and not isinstance(base, FermionicMapper | MajoranaMapper):
         raise TypeError(
             f"base must be a Nature FermionicMapper or MajoranaMapper, not {base!r}; to taper, "
             "pass taper=True, or give the RSDMapper to problem.get_tapered_mapper"
         )
-    terms = problem_terms(problem)
-    if terms.coefficients.dtype == object:
+    if hamiltonian.has_parameters:
         raise ValueError(
             "the search needs numeric coefficients; build the mapper from a copy with its "
             "parameters assigned, and map the parameterised operator afterwards"
         )
-    num_modes = terms.modes_needed
+    terms, num_modes = hamiltonian.terms, hamiltonian.num_modes
     check_qubits(num_modes, "modes")
     encoding = read_encoding(base, num_modes)
-    if (state := sector_state(problem, taper, num_modes)) is not None:
+    if (state := sector_state(hamiltonian, taper)) is not None:
         encoding = taper_encoding(encoding, terms, state)
     if encoding is not None:
         return num_modes, encoding, _sorted(encoding.map(terms))
@@ -72,9 +71,7 @@ def _map_with_base(
             f"the base {type(base).__name__} does not map {2 * num_modes} Majorana operators to "
             f"anticommuting Pauli strings on {num_modes} qubits"
         )
-    hamiltonian = hamiltonian_of(problem)
-    operator = hamiltonian if isinstance(hamiltonian, FermionicOp) else hamiltonian.second_q_op()
-    image = base.map(operator, register_length=num_modes)
+    image = base.map(to_fermionic_op(terms), register_length=num_modes)
     check_qubits(image.num_qubits)
     return num_modes, copy.deepcopy(base), _sorted(image)
 
@@ -103,7 +100,7 @@ def _unless_trivial(found: SearchResult, operator: SparsePauliOp, blocks: Ints) 
 
 
 def build_mapping(
-    problem: Problem,
+    hamiltonian: Hamiltonian,
     base: FermionicMapper | MajoranaMapper | None,
     taper: Taper,
     cost: Cost,
@@ -112,7 +109,7 @@ def build_mapping(
     options: Options,
 ) -> tuple[Mapping, bool]:
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
-    num_modes, encoding, operator = _map_with_base(problem, base, taper)
+    num_modes, encoding, operator = _map_with_base(hamiltonian, base, taper)
     by_default = base is None and options.strategy == "auto" and options.start == "auto"
     whole = num_modes == operator.num_qubits > _MANY_IDLE_MODES
     if by_default and whole and coupling_map is None and is_built_in(cost):

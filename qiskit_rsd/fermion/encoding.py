@@ -16,7 +16,7 @@ from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.expansion import expand
-from qiskit_rsd.fermion.terms import LadderTerms
+from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import (
     anticommutation,

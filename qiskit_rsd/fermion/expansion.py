@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.fermion.majorana_products import multiply_majoranas
-from qiskit_rsd.fermion.terms import LadderTerms
+from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
 from qiskit_rsd.runtime.jit import compact_kernel, inlined, kernel

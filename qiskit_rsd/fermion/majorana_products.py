@@ -3,7 +3,7 @@
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.fermion.terms import LadderTerms
+from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Ints, Words
 from qiskit_rsd.pauli.conjugation import PackedStrings, count_y, multiply_onto
 from qiskit_rsd.runtime.jit import compact_kernel

@@ -25,8 +25,7 @@ from qiskit_rsd.fermion.nature_internals import (
 )
 from qiskit_rsd.fermion.saved import from_pickled_state, load_mapping, save_mapping, to_plain_data
 from qiskit_rsd.fermion.tapering import Taper
-from qiskit_rsd.fermion.terms import Problem, problem_terms
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.columns import keeps_vacuum
 from qiskit_rsd.pauli.conjugation import to_operator
 from qiskit_rsd.runtime.checks import check_flag
@@ -47,7 +46,7 @@ class RSDMapper(FermionicMapper):
         base: The Nature fermionic or Majorana mapper that ``circuit`` leads from; None is
             Jordan-Wigner.
         taper: Remove a qubit from the base for each Z2 symmetry, before the search. True keeps
-            the sector of a molecule's Hartree-Fock state, and occupations, 0 or 1 for each mode,
+            the sector of a molecule's reference determinant, and occupations, 0 or 1 for each mode,
             keep theirs. The lowest state may lie in another.
         cost: ``"balanced"`` is the least Pauli weight that does not raise the weighted weight
             above the base's, and keeps the base if the gain is trivial and the gates would rise.
@@ -78,7 +77,7 @@ class RSDMapper(FermionicMapper):
 
     def __init__(
         self,
-        problem: Problem | Any,
+        problem: Any,
         *,
         base: FermionicMapper | MajoranaMapper | None = None,
         taper: Taper = False,
@@ -97,9 +96,15 @@ class RSDMapper(FermionicMapper):
             return
         options = Options(strategy, start, effort, seed, executor, progress)
         check_flag("preserve_vacuum", preserve_vacuum)
-        problem = as_nature(problem)
+        hamiltonian = as_hamiltonian(problem)
         self._mapping, interrupted = build_mapping(
-            problem, base, taper, resolve_cost(cost), bool(preserve_vacuum), coupling_map, options
+            hamiltonian,
+            base,
+            taper,
+            resolve_cost(cost),
+            bool(preserve_vacuum),
+            coupling_map,
+            options,
         )
         if interrupted:
             raise SearchInterrupted(self.result, self)
@@ -208,7 +213,7 @@ class RSDMapper(FermionicMapper):
         self, second_q_op: FermionicOp | MajoranaOp, *, register_length: int | None = None
     ) -> SparsePauliOp | None:
         mapping = self._mapping
-        source = as_nature(second_q_op, mapping.num_modes)
+        source = as_hamiltonian(second_q_op, mapping.num_modes)
         if isinstance(second_q_op, MajoranaOp) and register_length == 2 * mapping.num_modes:
             register_length = mapping.num_modes  # Nature counts Majorana operators.
         if called_for_hartree_fock():
@@ -239,9 +244,9 @@ def with_layout(mapper: RSDMapper, layout: Sequence[int] | None) -> RSDMapper:
     return placed
 
 
-def _hartree_fock_image(mapping: Mapping, creations: Problem) -> SparsePauliOp:
+def _hartree_fock_image(mapping: Mapping, creations: Hamiltonian) -> SparsePauliOp:
     """Map the product of creation operators from whose image Nature reads a state's bits."""
-    terms, encoding = problem_terms(creations), mapping.encoding
+    terms, encoding = creations.terms, mapping.encoding
     mapping.check_modes(terms.num_modes, terms.modes_used)
     if not (keeps_vacuum(mapping.clifford) if encoding is None else mapping.states.vacuum_is_zero):
         raise ValueError(

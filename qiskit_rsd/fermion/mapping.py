@@ -12,7 +12,8 @@ from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
 from qiskit_rsd.fermion.states import FockStates
-from qiskit_rsd.fermion.terms import Problem, as_fermionic, problem_terms
+from qiskit_rsd.hamiltonians import Hamiltonian
+from qiskit_rsd.hamiltonians.labels import to_fermionic_op
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import anticommutation, split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, conjugate_strings
@@ -107,23 +108,23 @@ class Mapping:
                 f"build an RSDMapper for it{way_out}"
             )
 
-    def map(self, operator: Problem, num_modes: int | None = None) -> SparsePauliOp:
+    def map(self, operator: Hamiltonian, num_modes: int | None = None) -> SparsePauliOp:
         """Map an operator, with the strings of each block side by side.
 
         Args:
-            operator: An operator, or whatever holds a Hamiltonian.
+            operator: Any fermionic operator, as ``as_hamiltonian`` gives it.
             num_modes: Stands in for the number of modes that the operator states.
 
         Raises:
             LeavesSector: If it breaks a symmetry that is tapered.
         """
-        terms = problem_terms(operator)
+        terms = operator.terms
         self.check_modes(terms.num_modes if num_modes is None else num_modes, terms.modes_used)
         if self.encoding is not None:
             image = self.encoding.map(terms)
             return in_block_order(image, self.blocks(image))
         base = cast(FermionicMapper, self.base)
-        image = base.map(as_fermionic(operator), register_length=self.num_modes)
+        image = base.map(to_fermionic_op(terms), register_length=self.num_modes)
         if image.num_qubits != self.num_qubits:
             raise ValueError(
                 f"the base maps this operator to {image.num_qubits} qubits, but it mapped the "

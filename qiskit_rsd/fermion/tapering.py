@@ -12,7 +12,7 @@ import numpy as np
 
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.states import FockStates, parse_occupations
-from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import dependencies, pack_columns, product, to_clifford
@@ -21,32 +21,21 @@ from qiskit_rsd.search.objective import pairs_are_diagonal
 Taper = bool | Sequence[int] | np.ndarray
 
 
-def reference_state(hamiltonian: Hamiltonian) -> Bits:
-    """Give the occupation of each mode in a molecule's Hartree-Fock state."""
-    hamiltonian = as_hamiltonian(hamiltonian)
-    if hamiltonian.reference is not None:
-        return hamiltonian.reference
-    way_out = "pass taper=occupations, with 0 or 1 for each mode"
-    if hamiltonian.energy is not None:
-        raise ValueError(
-            "taper=True needs the numbers of electrons; set problem.num_particles of an "
-            f"ElectronicStructureProblem, or {way_out}"
-        )
-    raise ValueError(
-        "taper=True takes the sector from a molecule's Hartree-Fock state, which a bare "
-        f"operator, Hamiltonian or lattice problem does not have; {way_out}"
-    )
-
-
-def sector_state(hamiltonian: Hamiltonian, taper: Taper, num_modes: int) -> Bits | None:
+def sector_state(hamiltonian: Hamiltonian, taper: Taper) -> Bits | None:
     """Turn the ``taper`` option into the occupations that fix the sector, or None for no taper."""
     if isinstance(taper, bool | np.bool_):
-        return reference_state(hamiltonian) if taper else None
+        if taper and hamiltonian.reference is None:
+            raise ValueError(
+                "taper=True takes the sector from a molecule's Hartree-Fock state, which a bare "
+                "operator, Hamiltonian or lattice problem does not have; give a molecule its "
+                "num_particles, or pass taper=occupations, with 0 or 1 for each mode"
+            )
+        return hamiltonian.reference if taper else None
     if not isinstance(taper, Sequence | np.ndarray) or isinstance(taper, str | bytes):
         raise TypeError(
             f"taper must be True, False or a sequence of 0 and 1 with mode 0 first, not {taper!r}"
         )
-    return parse_occupations(taper, num_modes, "the occupations in taper")
+    return parse_occupations(taper, hamiltonian.num_modes, "the occupations in taper")
 
 
 def _gathering(symmetries: Bits, pivots: np.ndarray) -> Bits:

@@ -144,8 +144,3 @@ class _Renumbered(hamiltonians.Hamiltonian):
 
     def interpret(self, result: Any) -> None:
         """Add nothing to a result, as any constant is among the terms."""
-
-
-def is_molecule(source: object) -> bool:
-    """Tell whether ``read`` gave a molecule, and not an operator or a model."""
-    return isinstance(source, ElectronicStructureProblem)

@@ -11,7 +11,7 @@ from qiskit_rsd.fermion import building
 from qiskit_rsd.fermion.mapper import mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.tapering import taper_encoding
-from qiskit_rsd.fermion.terms import problem_terms
+from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.columns import string_matrix
 from tests.oracles import assert_same_operator, evolved
 
@@ -25,7 +25,7 @@ def test_cliffords_compose_with_their_signs(searched):
     first, second = random_clifford(6, seed=1), random_clifford(6, seed=2)
     mapping = start.followed_by(first).followed_by(second)
     assert mapping.clifford == mapping.result.clifford == start.clifford & first & second
-    image = mapping.map(HUBBARD)
+    image = mapping.map(as_hamiltonian(HUBBARD))
     assert_same_operator(image, evolved(PLAIN, mapping.clifford))
     assert mapping.diagonal(string_matrix(image.paulis)).sum() == sum(~PLAIN.paulis.x.any(axis=1))
     if searched:
@@ -35,7 +35,7 @@ def test_cliffords_compose_with_their_signs(searched):
 def test_a_tapered_mapper_needs_no_search(tmp_path, monkeypatch):
     monkeypatch.delattr("qiskit_rsd.fermion.mapper.build_mapping")
     state, whole = [1, 1, 0, 0, 1, 0], Mapping.jordan_wigner(6)
-    base = taper_encoding(whole.base, problem_terms(HUBBARD), np.array(state, dtype=bool))
+    base = taper_encoding(whole.base, as_hamiltonian(HUBBARD).terms, np.array(state, dtype=bool))
     mapping = Mapping.of(base).followed_by(random_clifford(4, seed=0))
     mapper = RSDMapper(mapping.with_layout(np.array([7, 2, 3, 0])))
     mapper.save(tmp_path / "mapping.json")
@@ -45,7 +45,9 @@ def test_a_tapered_mapper_needs_no_search(tmp_path, monkeypatch):
         pickle.loads(pickle.dumps(mapper)),
     ):
         assert each.layout == [7, 2, 3, 0]
-        energy = Statevector(each.fock_state(state)).expectation_value(each.map(HUBBARD))
+        energy = Statevector(each.fock_state(state)).expectation_value(
+            each.map(as_hamiltonian(HUBBARD))
+        )
         assert energy == pytest.approx(4)
     assert mapping.layout is None
 

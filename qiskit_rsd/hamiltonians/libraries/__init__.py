@@ -39,6 +39,3 @@ def as_hamiltonian(source: object, num_modes: int | None = None) -> Hamiltonian:
         "; qiskit_rsd.io.read reads files and models" if isinstance(source, str | PathLike) else ""
     )
     raise TypeError(f"{cause}{way_out}. The known types are{list_types(_TYPES)}")
-
-
-as_nature = as_hamiltonian

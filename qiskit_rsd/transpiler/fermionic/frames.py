@@ -16,11 +16,10 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_rsd.device.counting import two_qubit_count
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
 from qiskit_rsd.fermion.inspection import encoding_of
-from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import blocks_of
 from qiskit_rsd.fermion.states import clifford_between
-from qiskit_rsd.fermion.terms import Problem, problem_terms
-from qiskit_rsd.hamiltonians.libraries import as_nature
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.synthesis.clifford.circuits import synthesize
 from qiskit_rsd.synthesis.ladders.block_order import in_block_order
@@ -89,17 +88,17 @@ class Frames:
 
     def image(self, operator: object, frame: Frame) -> SparsePauliOp:
         """Map a Hermitian operator, with its strings in an order that conserves particles."""
-        converted = as_nature(operator)
-        terms = problem_terms(converted)
+        converted = as_hamiltonian(operator)
+        terms = converted.terms
         key = (frame, terms.majorana, *(array.tobytes() for array in terms[:3]))
         return self._images.get(key, partial(self._map, converted, frame))
 
-    def _map(self, operator: Problem, frame: Frame) -> SparsePauliOp:
+    def _map(self, operator: Hamiltonian, frame: Frame) -> SparsePauliOp:
         if frame is MAPPER:
-            image = self._mapper.map(operator, register_length=self.num_modes)
+            image = mapping_of(self._mapper).map(operator, self.num_modes)
         else:
             encoding = self._strings(frame)
-            image = encoding.map(problem_terms(operator))
+            image = encoding.map(operator.terms)
             image = in_block_order(image, blocks_of(image, encoding))
         if np.abs(image.coeffs.imag).max() > _ROUNDING * np.abs(image.coeffs).max():
             raise ValueError(
