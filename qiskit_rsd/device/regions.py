@@ -16,8 +16,8 @@ _ERROR_SHARE = 0.8
 # A CX across ``d`` links takes ``4 (d - 1)`` of them.
 _CX_PER_GAP = 4
 _MOST_SEEDS = 64
-# A wider beam finds regions that are no better, on heavy hex and on grids.
-_BEAM = 128
+# Wider beams give circuits that are no shorter, on heavy hex and on grids.
+_BEAM, _PATH_BEAM = 400, 128
 
 
 class Regions:
@@ -72,10 +72,11 @@ class Regions:
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
         # `embed` takes a cost of at most zero for a link.
         costs = costs - prices[coupled].max(initial=1)
-        layout = lay_out(weights, costs, rng, _BEAM)
         pairs = np.argwhere(np.triu(weights))
-        if len(pairs) < len(weights) and not coupled[tuple(layout[pairs].T)].all():
-            # A path or a tree may well fit with no gap, but a long one takes a wide search.
+        is_path_like = len(pairs) < len(weights)
+        layout = lay_out(weights, costs, rng, _PATH_BEAM if is_path_like else _BEAM)
+        if is_path_like and not coupled[tuple(layout[pairs].T)].all():
+            # It may well fit with no gap, but one that nearly fills the device takes a wide search.
             layout = lay_out(weights, costs, rng, WIDE_BEAM)
         region = places[layout]
         part = self._largest_part(region)

@@ -78,8 +78,13 @@ class PipelineDevice:
         if regions is None or len(qubits) > len(regions.coupled):
             return []
         if layout is None:
-            patterns = chain_interactions(len(qubits)), string_interactions(strings)
-            chosen = [regions.fitted(weights, rng) for weights in patterns]
+            size, weights = len(qubits), string_interactions(strings)
+            # A path suits lattices. Molecules do better on one of the other two.
+            chosen = [
+                regions.fitted(chain_interactions(size), rng),
+                regions.fitted(weights, rng),
+                regions.fitted(weights, rng, regions.compact(size)),
+            ]
         else:
             places = layout.get_virtual_bits() if isinstance(layout, Layout) else None
             places = places or dict(zip(circuit.qubits, layout, strict=False))

@@ -4,6 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,8 +26,10 @@ from qiskit_rsd.pauli.bits import Floats
 from qiskit_rsd.transpiler.memo import digest
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
-# Qiskit loses factors and values of a Parameter near 1e-15. Suzuki's weights need some room.
+# Qiskit takes a factor or a bound value near 1e-15 for zero. Suzuki's weights need some room.
 _LEAST_FACTOR = 1e-13
+# At this rate, a time that is taken for zero loses 1e-5 radians.
+_DOUBTFUL_RATE = 1e10
 # A term this far below the largest is rounding noise, and may be lost.
 _NEGLIGIBLE = 1e-10
 
@@ -133,17 +136,29 @@ def _has_sound_angles(coefficients: Floats, gate: PauliEvolutionGate) -> bool:
     if not (isinstance(time, ParameterExpression) and time.parameters):
         # Qiskit's own synthesis refuses angles that overflow.
         return math.isfinite(2 * float(time) * largest * len(sizes))
-    smallest = sizes[sizes >= _NEGLIGIBLE * largest].min()
-    if largest and (smallest / gate.synthesis.reps < _LEAST_FACTOR or largest > 1 / _LEAST_FACTOR):
+    if not largest:
+        return True
+    smallest = float(sizes[sizes >= _NEGLIGIBLE * largest].min())
+    slopes = _slopes(time) or [1.0]
+    is_lost = smallest * min(1.0, *slopes) / gate.synthesis.reps < _LEAST_FACTOR
+    if is_lost or largest * max(slopes) > _DOUBTFUL_RATE:
         warnings.warn(
-            f"an evolution has a Parameter time and coefficients from {smallest:.3g} to "
+            f"an evolution has the time {time} and coefficients from {smallest:.3g} to "
             f"{largest:.3g}, but Qiskit takes a factor or a value below about 1e-15 for zero, so "
             "its angles may come out wrong; use units in which the coefficients are near 1, or "
             "assign the time before transpiling",
             stacklevel=2,
         )
-        return False
-    return True
+    return not is_lost
+
+
+def _slopes(time: ParameterExpression) -> list[float]:
+    """Give the size of the factor of each parameter in which an expression is linear."""
+    slopes = []
+    for parameter in time.parameters:
+        with suppress(TypeError, RuntimeError):  # The derivative has parameters, or does not exist.
+            slopes.append(abs(complex(time.gradient(parameter))))
+    return [slope for slope in slopes if slope]
 
 
 def _with_controls_as_projectors(operation: Operation) -> Any:

@@ -131,8 +131,12 @@ class ReplacementSearch:
         for generators in [given, _reordered(given)[0]] if self._reorder_terms else [given]:
             variant = _variant(NO_CLIFFORD, generators)
             strings = [step.strings for step in variant.steps.values() if len(step.strings)]
-            for links in choose(np.vstack(strings)) if strings else ():
-                drafts += self._drafts(run, variant._replace(links=links), joint)
+            parts = choose(np.vstack(strings)) if strings else []
+            placed = [variant._replace(links=links) for links in parts]
+            # A joint network is costly, so only the part that suits separate ones best gets one.
+            placed.sort(key=lambda each: self._drafts(run, each, joint=False)[0].cx_count)
+            for place, each in enumerate(placed):
+                drafts += self._drafts(run, each, joint and place == 0)
         return drafts
 
     def cancelling_ladders(self, run: list[Evolution]) -> list[Replacement]:

@@ -279,6 +279,14 @@ def test_units_that_qiskits_parameters_lose_get_a_warning(ours, scale):
     assert Operator(result) == Operator(hopping(1).decompose())
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_a_factor_in_the_time_counts_towards_that_warning(scale):
+    operator, circuit = hopping(1).data[0].operation.operator, QuantumCircuit(5)
+    circuit.append(PauliEvolutionGate(operator * scale, scale * Parameter("t")), range(5))
+    with pytest.warns(UserWarning, match="1e-15 for zero"):
+        RSDPass(effort=0.05)(circuit)
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_other_units_and_rounding_noise_are_exact_with_a_parameter(scale):

@@ -150,7 +150,7 @@ def test_parameterised_times(flatten):
     a, b = Parameter("a"), Parameter("b")
     operator = hidden_chain() + SparsePauliOp("IIIII", -0.4)
     circuit = QuantumCircuit(5, global_phase=b)
-    for time in (a, 2 * b - a, 0.4, a * b):
+    for time in (a, 2 * b - a, 0.4, a * b, a.sign()):
         circuit.append(PauliEvolutionGate(operator, time, synthesis=LieTrotter(reps=2)), range(5))
     check(circuit, flatten=flatten)
 
