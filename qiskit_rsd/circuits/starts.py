@@ -74,7 +74,7 @@ class Origins:
     def on_a_chain(self, majoranas: Bits, plan: SwapPlan, keeps_frame: bool) -> Origin:
         """Begin with a swap network. If the frame must be kept, moves first lead to its chain."""
         tableau: Bits | None = to_jordan_wigner(majoranas, plan.order)
-        connecting, moves, rungs = NO_STEPS, plan.moves, np.pad(plan.rungs, ((0, 0), (0, 1)))
+        connecting, moves, rungs = NO_STEPS, plan.moves, np.pad(plan.unfinished, ((0, 0), (0, 1)))
         if keeps_frame:
             inverse, tableau = invert_basis(to_jordan_wigner(majoranas, plan.order)), None
             connecting = min(reducing_moves(inverse, 3), key=len)

@@ -22,18 +22,19 @@ from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
 from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, MAX_WINDOW, Rotations
+from qiskit_rsd.synthesis.swaps.graphs import pair_kinds
 from qiskit_rsd.synthesis.swaps.plans import (
     SwapPlan,
+    best_plans,
     chain_plan,
-    pair_kinds,
     plan_swaps,
+    regular_plans,
     swap_jobs,
 )
 
 _MAX_ORDER = 20
 # A network soon leaves its first frame, so the last percent of weight is not worth its time.
 _MAPPING_EFFORT = 0.2
-_PLANS_OF_EACH_KIND = 2
 
 
 def compile_trotter(
@@ -180,8 +181,4 @@ def _swap_plans(request: Request, terms: Bits) -> list[SwapPlan]:
     jobs = swap_jobs(kinds, size, on_device, float(request.effort), int(request.seed))
     with request.runner((kinds, size), 1, "Swap network") as runner:
         plans = runner.run(plan_swaps, jobs, 1)
-    best = []
-    for parallel in (True, False):
-        rivals = [plan for plan, job in zip(plans, jobs, strict=True) if job.parallel == parallel]
-        best += sorted(rivals, key=lambda plan: len(plan.moves))[:_PLANS_OF_EACH_KIND]
-    return best
+    return best_plans([*regular_plans(kinds, size, on_device), *plans])

@@ -1,16 +1,23 @@
-"""The moves of a swap network."""
+"""The moves for what happens between two neighbours of a Jordan-Wigner chain.
+
+A fermionic swap is a CZ and a swap of the qubits, which together take two CX, and a hop between the
+same modes adds none. With all qubits coupled the chain need not follow the qubits' numbers, so
+the CZ alone will do.
+"""
 
 from collections import deque
-from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.pauli.moves import PAIR_IMAGES, X, Y, Z, move_number
+from qiskit_rsd.synthesis.swaps.graphs import DENSITY, IMAGINARY_HOP, REAL_HOP
 
-# The kinds of term on two modes, as bits, and their strings on two neighbours of the chain.
-REAL_HOP, IMAGINARY_HOP, DENSITY = 1, 2, 4
+SWAP_CX = 2
+
+# Strings on two neighbours, as ``4 * (letter on the first) + (letter on the second)``.
 _STRINGS = {
     REAL_HOP: (4 * X + X, 4 * Y + Y),
     IMAGINARY_HOP: (4 * X + Y, 4 * Y + X),
@@ -20,6 +27,21 @@ _GENERATORS = (4 * X, 4 * Z, X, Z)
 _SWAPPED = (4 * Z + X, Z, 4 * X + Z, 4 * Z)
 
 Letters = tuple[int, int, int, int]
+"""What one-qubit gates have made of the letters I, X, Z and Y."""
+
+Event = tuple[int, int, bool]
+"""A place, the kinds of term done between it and the next, and whether their modes then swap."""
+
+
+class Gadget(NamedTuple):
+    """Moves on the qubits of two neighbouring places."""
+
+    moves: tuple[int, ...]
+    first: Letters
+    """The letters of the first place afterwards."""
+    second: Letters
+    crosses: bool
+    """Whether the two places have exchanged their qubits."""
 
 
 def _is_single(letters: int) -> bool:
@@ -27,75 +49,49 @@ def _is_single(letters: int) -> bool:
 
 
 @cache
-def macro(kinds: int, swaps: bool) -> tuple[tuple[int, ...], Letters, Letters]:
-    """Find the fewest moves that give each kind of term its turn, and perhaps swap the modes.
-
-    Returns:
-        The moves, and for both qubits what the letters of the new chain have become.
-    """
+def gadget(kinds: int, swaps: bool, on_device: bool) -> Gadget:
+    """Find the fewest moves that give each kind of term its turn, and perhaps swap the modes."""
     # Where a fermionic swap, its own inverse, sends each generator.
-    xa, za, xb, zb = _SWAPPED if swaps else _GENERATORS
+    generators = _SWAPPED if swaps else _GENERATORS
     queue: deque[tuple[tuple[int, ...], int, tuple[int, ...]]] = deque()
     queue.append((tuple(range(16)), kinds, ()))
-    seen = set()
+    seen, tables = set(), PAIR_IMAGES.tolist()
     while True:
         images, left, moves = queue.popleft()
         for kind, strings in _STRINGS.items():
-            left &= ~(kind * all(_is_single(images[string]) for string in strings))
-        on_a, on_b = (images[xa], images[za]), (images[xb], images[zb])
-        if not left and not (on_a[0] | on_a[1]) & 3 and max(on_b) < 4:
-            (ax, az), (bx, bz) = (letters >> 2 for letters in on_a), on_b
-            return moves, (0, ax, az, ax ^ az), (0, bx, bz, bx ^ bz)
+            if all(_is_single(images[string]) for string in strings):
+                left &= ~kind
+        ends = [images[generator] for generator in generators]
+        crosses = ends[0] < 4
+        if not left and all(map(_is_single, ends)) and not (crosses and on_device):
+            ax, az, bx, bz = (letters >> 2 | letters & 3 for letters in ends)
+            return Gadget(moves, (0, ax, az, ax ^ az), (0, bx, bz, bx ^ bz), crosses)
         if (images, left) not in seen:
             seen.add((images, left))
-            for move, table in enumerate(PAIR_IMAGES.tolist()):
+            for move, table in enumerate(tables):
                 queue.append((tuple(table[image] for image in images), left, (*moves, move)))
 
 
-def _events(orders: Ints, kinds: dict[tuple[int, int], int]) -> Iterator[tuple[int, int, bool]]:
-    """Yield ``(place, kinds, swaps)`` for what happens between each place and the next."""
-    places, order, left = np.argsort(orders), orders[0].tolist(), dict(kinds)
-    resting: list[list[tuple[int, int]]] = [[] for _ in orders]
-    for a, b in kinds:
-        gaps = places[:, a] - places[:, b]
-        if gaps.min() * gaps.max() > 0:
-            resting[int(np.abs(gaps).argmin())].append((a, b))
-
-    def event(place: int, swaps: bool) -> tuple[int, int, bool]:
-        a, b = order[place : place + 2]
-        if swaps:
-            order[place : place + 2] = b, a
-        return place, left.pop((min(a, b), max(a, b)), 0), swaps
-
-    for goal, pairs in zip(places.tolist(), resting, strict=True):
-        while order != sorted(order, key=goal.__getitem__):
-            for place in (*range(0, len(order) - 1, 2), *range(1, len(order) - 1, 2)):
-                if goal[order[place]] > goal[order[place + 1]]:
-                    yield event(place, True)
-        spans = [(min(goal[a], goal[b]), max(goal[a], goal[b]), a, b) for a, b in pairs]
-        for low, high, a, b in sorted(spans, key=lambda span: (span[1] - span[0], span[0] % 2)):
-            way = range(low, high - 1)
-            if (a, b) in left:
-                yield from (event(place, True) for place in way)
-                yield event(high - 1, False)
-                yield from (event(place, True) for place in reversed(way))
+@cache
+def _gadget_after(a: Letters, b: Letters, kinds: int, swaps: bool, on_device: bool) -> Gadget:
+    """Write a gadget for qubits on which earlier ones have left one-qubit gates."""
+    moves, first, second, crosses = gadget(kinds, swaps, on_device)
+    moves = tuple(move_number(a[move // 3 + 1], b[move % 3 + 1]) for move in moves)
+    a, b = (b, a) if crosses else (a, b)
+    first = (0, a[first[X]], a[first[Z]], a[first[Y]])
+    return Gadget(moves, first, (0, b[second[X]], b[second[Z]], b[second[Y]]), crosses)
 
 
-def swap_moves(orders: Ints, kinds: dict[tuple[int, int], int]) -> Ints:
-    """Give the moves for modes that begin under Jordan-Wigner in the first of some orders.
-
-    Args:
-        orders: ``(stages, modes)``.
-        kinds: The kinds of term on each pair of modes, the lower first.
-    """
-    # Moves leave one-qubit gates behind. This says what each qubit's letters have become.
-    frames, moves = [(0, X, Z, Y)] * orders.shape[1], []
-    for place, wanted, swaps in _events(orders, kinds):
-        pattern, *changes = macro(wanted, swaps)
-        a, b = frames[place : place + 2]
-        moves += [(place, place + 1, move_number(a[m // 3 + 1], b[m % 3 + 1])) for m in pattern]
-        frames[place : place + 2] = (
-            (0, frame[change[X]], frame[change[Z]], frame[change[Y]])
-            for frame, change in zip((a, b), changes, strict=True)
-        )
-    return np.array(moves, dtype=np.int64).reshape(-1, 3)
+def chain_moves(events: list[Event], size: int, on_device: bool) -> tuple[Ints, Ints, Ints]:
+    """Give the moves of some events, and for each place at the end its qubit and its letters."""
+    qubits, letters = list(range(size)), [(0, X, Z, Y)] * size
+    moves: list[int] = []
+    for place, kinds, swaps in events:
+        found = _gadget_after(letters[place], letters[place + 1], kinds, swaps, on_device)
+        letters[place], letters[place + 1] = found.first, found.second
+        a, b = qubits[place], qubits[place + 1]
+        for move in found.moves:
+            moves += a, b, move
+        if found.crosses:
+            qubits[place], qubits[place + 1] = b, a
+    return np.array(moves, dtype=np.int64).reshape(-1, 3), np.array(qubits), np.array(letters)

@@ -1,36 +1,36 @@
-"""Swap networks for Hamiltonians whose terms act on two modes, as those of lattices do."""
+"""Swap networks for Hamiltonians whose terms act on two modes, as those of lattices do.
 
-from collections import defaultdict
+Reversing the chain lets every pair meet: Kivlichan et al., "Quantum simulation of electronic
+structure with linear depth and connectivity", arXiv:1711.04789. A lattice needs far fewer swaps.
+"""
+
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Ints
+from qiskit_rsd.pauli.moves import X, Z, move_number
 from qiskit_rsd.runtime.runner import Monitor
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS
-from qiskit_rsd.synthesis.swaps.moves import DENSITY, IMAGINARY_HOP, REAL_HOP, macro, swap_moves
-from qiskit_rsd.synthesis.swaps.orders import SWAP_CX, Meetings, annealed, by_levels
+from qiskit_rsd.synthesis.swaps.annealing import annealed
+from qiskit_rsd.synthesis.swaps.events import Schedule, count_events, schedule
+from qiskit_rsd.synthesis.swaps.graphs import (
+    DENSITY,
+    Kinds,
+    between_sites,
+    pairs_of,
+    spin_sectors,
+    with_hops,
+)
+from qiskit_rsd.synthesis.swaps.levels import coordinates, sliding_orders
+from qiskit_rsd.synthesis.swaps.moves import SWAP_CX, chain_moves
 
-Kinds = dict[tuple[int, int], int]
-
-# The stages and the first temperature of each try, on parallel chains and on one chain.
-_PARALLEL_TRIES = ((2, 0.7), (3, 1.5), (4, 2.5), (2, 2.0), (3, 0.7), (5, 1.5))
-_SINGLE_TRIES = ((4, 0.7), (4, 2.5), (6, 1.0), (8, 2.0), (4, 1.5), (6, 2.5))
-# For each try, and for a mode with four partners.
-_STEPS_PER_MODE, _MOST_STEPS = 25_000, 5_000_000
-
-
-class SwapJob(NamedTuple):
-    """One try at a swap network."""
-
-    seed: tuple[int, ...]
-    parallel: bool
-    """Whether each spin has a chain of its own. Terms between the chains are then left undone."""
-    stages: int
-    hot: float
-    steps: int
+_PLANS_OF_EACH_KIND = 2
+# The stages and the first temperature of each try. More stages only slow the annealing down.
+_TRIES = ((2, 1.6), (3, 1.1), (3, 1.8), (4, 1.4))
+# For each try and each mode with up to four partners. A short chain settles sooner.
+_STEPS_PER_MODE, _SHORT_CHAIN = 12_000, 32
 
 
 class SwapPlan(NamedTuple):
@@ -39,74 +39,27 @@ class SwapPlan(NamedTuple):
     order: Ints
     """The mode on each qubit of the Jordan-Wigner mapping in which it begins."""
     moves: Ints
-    rungs: Ints
-    """Other pairs of qubits that should be coupled, for the terms that it leaves undone."""
+    unfinished: Ints
+    """The pairs of qubits with terms that it leaves undone. They should be coupled."""
+    chains: int = 1
+    """One for each spin, or one for all the modes."""
+    cx: int = 0
+    """About how many CX a pass repeats, with one for each unfinished pair."""
+    depth: int = 0
+    """The layers of its moves."""
 
 
-def pair_kinds(majoranas: Bits) -> Kinds | None:
-    """Find the terms on pairs of modes, or give None if most terms are on more.
+class SwapJob(NamedTuple):
+    """One try at annealing a swap network."""
 
-    Args:
-        majoranas: For each term, the Majorana operators of which it is a product.
-    """
-    touched = majoranas[:, 0::2] | majoranas[:, 1::2]
-    if 2 * np.count_nonzero(touched.sum(axis=1) > 2) > len(majoranas):
-        return None
-    kinds: Kinds = defaultdict(int)
-    for term in np.flatnonzero(touched.sum(axis=1) == 2):
-        factors = np.flatnonzero(majoranas[term]).tolist()
-        hop = REAL_HOP if (factors[0] ^ factors[-1]) & 1 else IMAGINARY_HOP
-        if len(factors) != 3:
-            kinds[factors[0] >> 1, factors[-1] >> 1] |= hop if len(factors) == 2 else DENSITY
-    return dict(sorted(kinds.items())) or None
-
-
-def _matrix(values: Kinds, size: int) -> csr_matrix:
-    pairs = np.array([*values], dtype=int).reshape(-1, 2)
-    upper = csr_matrix(([*values.values()], pairs.T), (size, size), dtype=np.int64)
-    return upper + upper.T
-
-
-def _meetings(kinds: Kinds, size: int) -> Meetings:
-    matrix = _matrix(kinds, size)
-    passing, resting = (
-        np.array([len(macro(kind, swaps)[0]) for kind in matrix.data.tolist()], dtype=np.int64)
-        for swaps in (True, False)
-    )
-    starts, partners = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    return Meetings(starts, partners, passing - SWAP_CX, resting)
-
-
-def spin_sectors(kinds: Kinds, size: int) -> Ints:
-    """Give ``(sectors, sites)`` modes, such that no particle hops from one sector to another.
-
-    Sites are matched by their rank. If the sectors differ in size, there is just one.
-    """
-    hops = _matrix({pair: 1 for pair, kind in kinds.items() if kind != DENSITY}, size)
-    count, labels = connected_components(hops, directed=False)
-    if count == size or np.ptp(np.bincount(labels)):
-        return np.arange(size)[None]
-    return np.argsort(labels, kind="stable").reshape(count, -1)
-
-
-def _folded(kinds: Kinds, sectors: Ints) -> Kinds:
-    """Give the terms within sectors, by their sites."""
-    sector, site = np.divmod(np.argsort(sectors.ravel()), sectors.shape[1])
-    folded: Kinds = defaultdict(int)
-    for (a, b), kind in kinds.items():
-        if sector[a] == sector[b]:
-            folded[int(site[a]), int(site[b])] |= kind
-    return dict(folded)
-
-
-def swap_jobs(kinds: Kinds, size: int, on_device: bool, effort: float, seed: int) -> list[SwapJob]:
-    """List the tries. One chain for all the spins pays only where qubits have few neighbours."""
-    work = min(_STEPS_PER_MODE * size * min(size / 32, 1), _MOST_STEPS)
-    steps = round(effort * work / max(len(kinds) / size / 2, 1))
-    tries = [(True, *each) for each in _PARALLEL_TRIES]
-    if on_device and len(spin_sectors(kinds, size)) > 1:
-        tries += [(False, *each) for each in _SINGLE_TRIES]
-    return [SwapJob((seed, number), *each, steps) for number, each in enumerate(tries)]
+    seed: tuple[int, ...]
+    on_device: bool
+    sectors: Ints
+    """The modes of each chain, by site."""
+    orders: Ints
+    """The ``(stages, sites)`` orders from which it starts."""
+    hot: float
+    steps: int
 
 
 def chain_plan(size: int) -> SwapPlan:
@@ -115,35 +68,127 @@ def chain_plan(size: int) -> SwapPlan:
     return SwapPlan(modes, NO_STEPS, np.column_stack([modes[:-1], modes[1:]]))
 
 
-def _stretched(orders: Ints, stages: int) -> Ints:
-    return orders[np.arange(stages) * len(orders) // stages]
+def regular_plans(kinds: Kinds, size: int, on_device: bool) -> list[SwapPlan]:
+    """Build the known networks for chains, ladders and grids. Any other graph gets its like.
+
+    Args:
+        kinds: The terms, from ``pair_kinds``.
+        size: The number of modes.
+        on_device: Whether moves must join neighbours of a chain. Otherwise they join any qubits.
+    """
+    return [
+        _plan(kinds, sectors, events, on_device)
+        for sectors, _, events in _regular(kinds, size, on_device)
+    ]
+
+
+def swap_jobs(kinds: Kinds, size: int, on_device: bool, effort: float, seed: int) -> list[SwapJob]:
+    """List the tries at annealing the ``regular_plans``, but for those that waste no swap.
+
+    Args:
+        kinds: The terms, from ``pair_kinds``.
+        size: The number of modes.
+        on_device: Whether moves must join neighbours of a chain.
+        effort: Scales the steps of each try.
+        seed: Fixes the tries.
+    """
+    jobs: list[SwapJob] = []
+    for sectors, orders, regular in _regular(kinds, size, on_device):
+        terms, sites = sum(1 for _, kind, _ in regular.events if kind), sectors.shape[1]
+        if terms == len(regular.events):
+            continue
+        steps = _STEPS_PER_MODE * sites * min(sites / _SHORT_CHAIN, 1) * min(2 * sites / terms, 1)
+        for stages, hot in _TRIES:
+            start = orders[np.linspace(0, len(orders) - 1, stages).round().astype(int)]
+            jobs.append(
+                SwapJob((seed, len(jobs)), on_device, sectors, start, hot, round(effort * steps))
+            )
+    return jobs
 
 
 def plan_swaps(shared: tuple[Kinds, int], job: SwapJob, monitor: Monitor) -> SwapPlan:
-    """Find a swap network for some kinds of term on a number of modes."""
-    (kinds, size), rng = shared, np.random.default_rng(job.seed)
-    sectors = spin_sectors(kinds, size)
-    folded, sites = _folded(kinds, sectors), sectors.shape[1]
-    meetings = _meetings(folded, sites)
-    orders = by_levels(meetings, rng)
-    if 4 * len(folded) > sites * sites:
-        orders[1] = orders[0, ::-1]  # Every pair passes.
-    is_final = job.parallel or len(sectors) == 1
-    orders = _stretched(orders, job.stages if is_final else max(job.stages // 2, 2))
-    orders = annealed(meetings, orders, job.hot, job.steps // (1 if is_final else 3), rng, monitor)
-    if is_final:
-        moves = swap_moves(orders, folded)
-        shifts = sites * np.arange(len(sectors))[:, None] * [1, 1, 0]
-        ends = np.argsort(sectors[:, orders[-1]].ravel())[np.array([*kinds])]
-        rungs = ends[ends[:, 0] // sites != ends[:, 1] // sites]
-        return SwapPlan(
-            sectors[:, orders[0]].ravel(), (moves[:, None] + shifts).reshape(-1, 3), rungs
-        )
+    """Anneal a swap network. ``shared`` has the kinds of term and the number of modes."""
+    kinds, rng = shared[0], np.random.default_rng(job.seed)
+    meeting = _must_meet(kinds, job.sectors, job.on_device)
+    orders = annealed(meeting, job.orders, job.hot, job.steps, rng, monitor)
+    return _plan(kinds, job.sectors, schedule(orders, meeting), job.on_device)
 
-    # Neighbouring sites face each other with equal spins, and then all turn round.
-    by_site = sectors.T[np.repeat(orders, 2, axis=0)]
-    turned = ((np.arange(len(by_site)) + 1)[:, None] // 2 + np.arange(sites)) % 2 == 1
-    by_site[turned] = by_site[turned][:, ::-1]
-    orders = by_site.reshape(len(by_site), size)
-    orders = annealed(_meetings(kinds, size), orders, job.hot, 2 * job.steps // 3, rng, monitor)
-    return SwapPlan(orders[0], swap_moves(orders, kinds), np.zeros((0, 2), dtype=np.int64))
+
+def best_plans(plans: Iterable[SwapPlan]) -> list[SwapPlan]:
+    """Keep the best two for each number of chains, by CX and then depth, and one of equals."""
+    ranked: dict[int, dict[tuple[int, int], SwapPlan]] = {}
+    for plan in sorted(plans, key=lambda plan: (-plan.chains, plan.cx, plan.depth)):
+        ranked.setdefault(plan.chains, {}).setdefault((plan.cx, plan.depth), plan)
+    return [plan for kind in ranked.values() for plan in [*kind.values()][:_PLANS_OF_EACH_KIND]]
+
+
+def _must_meet(kinds: Kinds, sectors: Ints, on_device: bool) -> Kinds:
+    """Give the terms of one chain. A density has no string, so only a device needs it adjacent."""
+    return between_sites(kinds if on_device else with_hops(kinds), sectors)
+
+
+def _regular(kinds: Kinds, size: int, on_device: bool) -> Iterator[tuple[Ints, Ints, Schedule]]:
+    """Yield the sectors, the best orders and their events, for each number of chains."""
+    sectors = spin_sectors(kinds, size)
+    meeting = _must_meet(kinds, sectors, on_device)
+    ways = list(coordinates(pairs_of(meeting), sectors.shape[1]))
+    yield sectors, *_shortest(meeting, ways)
+    # One chain for all the spins pays only where qubits have few neighbours.
+    spin, site = np.divmod(np.argsort(sectors.ravel()), sectors.shape[1])
+    if on_device and np.ptp(spin[pairs := pairs_of(kinds)], axis=1).any():
+        # With each spin a level behind the last, the terms on a site join two levels as hops do.
+        ways = [keys[:, site] + np.outer([0, 1, 0, 0], spin) for keys in ways]
+        yield np.arange(size)[None], *_shortest(kinds, [*ways, *coordinates(pairs, size)])
+
+
+def _shortest(kinds: Kinds, ways: list[Ints]) -> tuple[Ints, Schedule]:
+    """Give the best orders that follow from some ``coordinates``, and their events."""
+    pairs, size = pairs_of(kinds), ways[0].shape[1]
+    tried = [sliding_orders(pairs, keys) for keys in ways]
+    counts = [count_events(orders, pairs) for orders in tried]
+    if min(counts) > size * (size - 1) // 2:
+        tried, counts = [np.array([tried[0][1], tried[0][1, ::-1]])], [0]
+    # Only the ends can make up for more events, and they save at most a CX for each mode.
+    close = {
+        c.tobytes(): c
+        for c, n in zip(tried, counts, strict=True)
+        if 2 * n <= 2 * min(counts) + size
+    }
+
+    def cx(events: Schedule) -> int:
+        return SWAP_CX * len(events.events) - events.outermost() - events.backwards().outermost()
+
+    found = [(orders, schedule(orders, kinds)) for orders in close.values()]
+    return min(found, key=lambda each: cx(each[1]))
+
+
+def _depth(moves: Ints, size: int) -> int:
+    layers = [0] * size
+    for a, b, _ in moves.tolist():
+        layers[a] = layers[b] = max(layers[a], layers[b]) + 1
+    return max(layers)
+
+
+def _plan(kinds: Kinds, sectors: Ints, events: Schedule, on_device: bool) -> SwapPlan:
+    """Make the same events on the chain of each sector."""
+    (chains, sites), pairs = sectors.shape, pairs_of(kinds)
+    # An outermost event has a move that passes do not repeat, unless other terms follow it.
+    saved = events.outermost(), events.backwards().outermost()
+    events = events if saved[0] >= saved[1] else events.backwards()
+    moves, qubits, letters = chain_moves(events.events, sites, on_device)
+    depth, shifts = _depth(moves, sites), sites * np.arange(chains)[:, None] * [1, 1, 0]
+    moves = (moves[:, None] + shifts).reshape(-1, 3)
+
+    chain, place = np.divmod(np.argsort(sectors[:, events.last].ravel())[pairs], sites)
+    is_left = chain[:, 0] != chain[:, 1] if on_device else np.array([*kinds.values()]) == DENSITY
+    left, place = (sites * chain + qubits[place])[is_left], place[is_left]
+    cx = len(moves) + len(left) - chains * (max(saved) if len(left) else sum(saved))
+    if len(left) and not on_device and len(np.unique(left)) == left.size:
+        # Densities on separate pairs, such as on-site terms, take one layer.
+        numbers = move_number(letters[place[:, 0], Z], letters[place[:, 1], X])
+        moves, left, depth = (
+            np.vstack([moves, np.column_stack([left, numbers])]),
+            left[:0],
+            depth + 1,
+        )
+    return SwapPlan(sectors[:, events.first].ravel(), moves, left, chains, cx, depth)
