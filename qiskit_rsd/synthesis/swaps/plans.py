@@ -69,7 +69,7 @@ def chain_plan(size: int) -> SwapPlan:
 
 
 def regular_plans(kinds: Kinds, size: int, on_device: bool) -> list[SwapPlan]:
-    """Build the known networks for chains, ladders and grids. Any other graph gets its like.
+    """Build the known networks for chains, ladders and grids, and fair ones for other graphs.
 
     Args:
         kinds: The terms, from ``pair_kinds``.
@@ -149,11 +149,8 @@ def _shortest(kinds: Kinds, ways: list[Ints]) -> tuple[Ints, Schedule]:
     if min(counts) > size * (size - 1) // 2:
         tried, counts = [np.array([tried[0][1], tried[0][1, ::-1]])], [0]
     # Only the ends can make up for more events, and they save at most a CX for each mode.
-    close = {
-        c.tobytes(): c
-        for c, n in zip(tried, counts, strict=True)
-        if 2 * n <= 2 * min(counts) + size
-    }
+    most = min(counts) + size // 2
+    close = {each.tobytes(): each for each, n in zip(tried, counts, strict=True) if n <= most}
 
     def cx(events: Schedule) -> int:
         return SWAP_CX * len(events.events) - events.outermost() - events.backwards().outermost()
@@ -186,9 +183,6 @@ def _plan(kinds: Kinds, sectors: Ints, events: Schedule, on_device: bool) -> Swa
     if len(left) and not on_device and len(np.unique(left)) == left.size:
         # Densities on separate pairs, such as on-site terms, take one layer.
         numbers = move_number(letters[place[:, 0], Z], letters[place[:, 1], X])
-        moves, left, depth = (
-            np.vstack([moves, np.column_stack([left, numbers])]),
-            left[:0],
-            depth + 1,
-        )
+        moves = np.vstack([moves, np.column_stack([left, numbers])])
+        left, depth = left[:0], depth + 1
     return SwapPlan(sectors[:, events.first].ravel(), moves, left, chains, cx, depth)
