@@ -8,9 +8,18 @@ strings a word, and row ``n + q`` the ``z`` bits.
 import numpy as np
 from qiskit.quantum_info import Clifford, PauliList
 
-from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits, unpack_bits
+from qiskit_rsd.pauli.bits import (
+    ONE,
+    Bits,
+    Ints,
+    Words,
+    bit_mask,
+    pack_bits,
+    trailing_zeros,
+    unpack_bits,
+)
 from qiskit_rsd.pauli.vectors import aligned_zeros, whole_vectors
-from qiskit_rsd.runtime.jit import kernel
+from qiskit_rsd.runtime.jit import compact_kernel, kernel
 
 
 def string_matrix(paulis: PauliList) -> Bits:
@@ -29,9 +38,26 @@ def renumber(strings: Bits, order: Ints) -> Bits:
     return np.hstack([half[:, order] for half in split(strings)])
 
 
+@compact_kernel
+def _fill_transpose(rows: Words, columns: Words) -> None:
+    for row in range(len(rows)):
+        for word in range(rows.shape[1]):
+            left = rows[row, word]
+            while left:
+                columns[64 * word + trailing_zeros(left), row >> 6] |= bit_mask(row)
+                left &= left - ONE
+
+
+def _transposed(rows: Words, width: int) -> Words:
+    """Transpose the first ``width`` bits of packed rows, many times as fast as booleans."""
+    columns = np.zeros((64 * rows.shape[1], -(-len(rows) // 64)), dtype=np.uint64)
+    _fill_transpose(np.ascontiguousarray(rows), columns)
+    return columns[:width]
+
+
 def pack_columns(strings: Bits) -> Words:
     """Pack a string matrix by column."""
-    return pack_bits(np.ascontiguousarray(strings.T))
+    return _transposed(pack_bits(strings), strings.shape[1])
 
 
 def padded_columns(*parts: Words) -> Words:
@@ -44,34 +70,43 @@ def padded_columns(*parts: Words) -> Words:
 
 def unpack_columns(columns: Words, count: int) -> Bits:
     """Recover the first ``count`` strings."""
-    return np.ascontiguousarray(unpack_bits(columns, count).T)
+    return unpack_bits(_transposed(columns[:, : -(-count // 64)], count), len(columns))
 
 
 @kernel
-def _xor_selected(selection: Bits, rows: Words, result: Words) -> None:
-    for target in range(selection.shape[0]):
-        for source in range(selection.shape[1]):
-            if selection[target, source]:
+def _xor_selected(selection: Words, rows: Words, result: Words) -> None:
+    for target in range(len(selection)):
+        for part in range(selection.shape[1]):
+            left = selection[target, part]
+            while left:
+                source, left = 64 * part + trailing_zeros(left), left & (left - ONE)
                 for word in range(rows.shape[1]):
                     result[target, word] ^= rows[source, word]
 
 
-def transform_columns(columns: Words, matrix: Bits) -> Words:
-    """Give the columns of ``strings @ matrix`` from those of ``strings``."""
-    result = np.zeros((matrix.shape[1], columns.shape[1]), dtype=np.uint64)
-    _xor_selected(np.array(matrix.T, order="C"), np.ascontiguousarray(columns), result)
+def packed_product(left: Words, right: Words) -> Words:
+    """Multiply two matrices of packed rows over GF(2), in a time that follows the left's bits."""
+    result = np.zeros((len(left), right.shape[1]), dtype=np.uint64)
+    _xor_selected(np.ascontiguousarray(left), np.ascontiguousarray(right), result)
     return result
 
 
+def transform_columns(columns: Words, matrix: Bits) -> Words:
+    """Give the columns of ``strings @ matrix`` from those of ``strings``."""
+    return packed_product(pack_columns(matrix), columns)
+
+
 def product(left: Bits, right: Bits) -> Bits:
-    """Multiply two matrices over GF(2)."""
+    """Multiply two matrices over GF(2), by rows or by columns, whichever adds fewer words."""
+    if np.count_nonzero(left) * right.shape[1] <= np.count_nonzero(right) * len(left):
+        return unpack_bits(packed_product(pack_bits(left), pack_bits(right)), right.shape[1])
     return unpack_columns(transform_columns(pack_columns(left), right), len(left))
 
 
 def anticommutation(left: Bits, right: Bits) -> Bits:
     """Mark which strings of ``left`` anticommute with which strings of ``right``."""
-    x, z = split(right)
-    return product(left, np.vstack([z.T, x.T]))
+    swapped = np.roll(pack_columns(right), right.shape[1] // 2, axis=0)
+    return unpack_bits(packed_product(pack_bits(left), swapped), len(right))
 
 
 def invert_basis(basis: Bits) -> Bits:

@@ -48,7 +48,10 @@ def _partial_sums(parents: Sequence[int]) -> Bits:
 
 def jordan_wigner(n: int) -> Bits:
     """Give the Jordan-Wigner strings."""
-    return _partial_sums([n] * n)
+    modes, strings = np.arange(n), np.zeros((n, 2, 2 * n), dtype=bool)
+    strings[modes, :, modes] = True
+    strings[:, 0, n:], strings[:, 1, n:] = np.tri(n, k=-1, dtype=bool), np.tri(n, dtype=bool)
+    return strings.reshape(2 * n, 2 * n)
 
 
 def parity(n: int) -> Bits:

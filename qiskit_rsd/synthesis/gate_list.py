@@ -5,6 +5,7 @@ that index's complement for minus the angle.
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +35,18 @@ def to_circuit(
     circuit = QuantumCircuit(num_qubits)
     qubits = circuit.qubits
     rotations = {RX: circuit.rx, RY: circuit.ry, RZ: circuit.rz}
-    for kind, qubit, other in gates.tolist():
+
+    @cache
+    def clifford(kind: int, qubit: int, other: int) -> CircuitInstruction:
+        wires = (qubits[qubit], qubits[other]) if kind >= CX else (qubits[qubit],)
+        return CircuitInstruction(operations[kind], wires)
+
+    for kind, qubit, other in zip(*gates.T.tolist(), strict=True):
         if kind >= RX:
             rotations[kind](angles[other] if other >= 0 else -angles[~other], qubits[qubit])
         else:
-            wires = (qubits[qubit], qubits[other]) if kind >= CX else (qubits[qubit],)
             # Qiskit documents `_append` as the fast path for instructions known to be valid.
-            circuit._append(CircuitInstruction(operations[kind], wires))
+            circuit._append(clifford(kind, qubit, other))
     return circuit
 
 
@@ -202,32 +208,37 @@ def absorb_swaps(gates: Ints, num_qubits: int) -> Ints:
     """
     if not (gates[:, 0] == SWAP).any():
         return gates
-    content = list(range(num_qubits))
-    rest = []
-    for kind, qubit, other in gates.tolist():
-        if kind == SWAP:
-            content[qubit], content[other] = content[other], content[qubit]
-        else:
-            rest.append((kind, content[qubit], other if kind >= RX else content[other]))
+    content, wire = np.arange(num_qubits), np.arange(num_qubits)
+    for a, b in gates[gates[:, 0] == SWAP, 1:].tolist():
+        content[[a, b]] = content[[b, a]]
+    absorbed = np.zeros((len(gates) + num_qubits, 3), dtype=np.int64)
+    return absorbed[: _absorb(np.ascontiguousarray(gates), wire, np.argsort(content), absorbed)]
 
-    wire = list(range(num_qubits))
-    goal = np.argsort(content).tolist()  # Where the state now on each wire must end.
-    absorbed = []
-    for kind, qubit, other in rest:
-        a = wire[qubit]
-        if kind != CX:
-            absorbed.append((kind, a, other if kind >= RX else a))
-            continue
-        b, along = wire[other], goal[a]
-        while along not in (a, b):
-            along = goal[along]
-        if along == b:
-            absorbed.append((CX, b, a))
+
+@compact_kernel
+def _absorb(gates: Ints, wire: Ints, goal: Ints, absorbed: Ints) -> int:
+    """Fill ``absorbed``, and give its length.
+
+    ``wire`` says where each qubit of ``gates`` is, and ``goal`` where each wire's state must end.
+    """
+    count = 0
+    for index in range(len(gates)):
+        kind, qubit, other = gates[index, 0], gates[index, 1], gates[index, 2]
+        a, b = wire[qubit], other if kind >= RX else wire[other]
+        if kind == SWAP:
             wire[qubit], wire[other] = b, a
-            goal[a], goal[b] = goal[b], goal[a]
-        absorbed.append((CX, a, b))
-    for a in range(num_qubits):
-        while (b := goal[a]) != a:
-            absorbed.append((SWAP, a, b))
-            goal[a], goal[b] = goal[b], b
-    return np.array(absorbed, dtype=np.int64).reshape(-1, 3)
+            continue
+        along = goal[a] if kind == CX else a
+        while along != a and along != b:
+            along = goal[along]
+        if along != a:
+            absorbed[count, 0], absorbed[count, 1], absorbed[count, 2] = CX, b, a
+            wire[qubit], wire[other], goal[a], goal[b], count = b, a, goal[b], goal[a], count + 1
+        absorbed[count, 0], absorbed[count, 1], absorbed[count, 2] = kind, a, b
+        count += 1
+    for start in range(len(wire)):
+        while goal[start] != start:
+            end = goal[start]
+            absorbed[count, 0], absorbed[count, 1], absorbed[count, 2] = SWAP, start, end
+            goal[start], goal[end], count = goal[end], end, count + 1
+    return count
