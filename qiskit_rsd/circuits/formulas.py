@@ -1,12 +1,13 @@
 """Product formulas that repeat one network, and what each costs.
 
-The moves before the first rotation are the network's *head*. It cancels between repeats, so it
-stands once at each end of the circuit.
+The moves before the first rotation are the network's *outer* moves. They cancel between repeats, so
+they stand once at each end of the circuit.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit.quantumcircuit import ParameterValueType
@@ -18,6 +19,7 @@ from qiskit_rsd.pauli.conjugation import conjugate_strings
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
 from qiskit_rsd.synthesis.gate_list import CX, RX, inverted, realize, realize_open
 from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of, ranked
+from qiskit_rsd.synthesis.networks.rotations import FREE_WINDOW, Rotations
 from qiskit_rsd.synthesis.networks.steps import (
     NO_STEPS,
     after_moves,
@@ -26,9 +28,19 @@ from qiskit_rsd.synthesis.networks.steps import (
     split_ends,
     tableau_of,
 )
-from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, Rotations, along
+from qiskit_rsd.synthesis.networks.sweep import along
 
 _DOMINANCE = 2
+
+
+class _Variant(NamedTuple):
+    """One way to cut a network in two."""
+
+    price: Floats
+    outer: Ints
+    body: Ints
+    gates: Ints
+    """For order 1, the body with the gates that undo its Clifford."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ class Formula:
     steps: int
     objective: str
     may_delay: bool = True
-    """Whether rotations may be put off to lengthen the head."""
+    """Whether rotations may be put off to add to the outer moves."""
 
     @property
     def passes(self) -> int:
@@ -54,14 +66,14 @@ class Formula:
             within_step *= _outer_share(order)
         return within_step / self.steps
 
-    def __call__(self, rotations: Rotations, steps: Ints) -> tuple[float, ...]:
-        return min(price for price, *_ in self._variants(rotations, steps))
+    def __call__(self, rotations: Rotations, steps: Ints) -> Floats:
+        return self._best_variant(rotations, steps).price
 
     def blueprint(
         self, rotations: Rotations, steps: Ints, coefficients: Floats, time: ParameterValueType
     ) -> tuple[Blueprint, Ints]:
         """Give the circuit for ``exp(-i time H)``, and the order in which it takes the terms."""
-        _, head, body, gates = min(self._variants(rotations, steps), key=lambda found: found[0])
+        _, outer, body, gates = self._best_variant(rotations, steps)
         size = rotations.num_qubits
 
         def part(gates: Ints, share: float) -> Piece:
@@ -69,36 +81,37 @@ class Formula:
             return Piece(gates, [factor * time for factor in factors])
 
         if self.order == 1:
-            opening = _exact_head(head, size)
+            prefix = _exact_outer(outer, size)
             repeated = replace(part(gates, 1), phase=-vacuum_phase(gates, size))
             middle = [repeated] * self.steps
         else:
-            gates = realize_open(rotations.strings, np.vstack([head, body]))
-            cut = np.flatnonzero(gates[:, 0] == CX)[len(head) - 1] + 1 if len(head) else 0
-            opening, shares = gates[:cut], _suzuki_shares(self.order) * self.steps
+            gates = realize_open(rotations.strings, np.vstack([outer, body]))
+            cut = np.flatnonzero(gates[:, 0] == CX)[len(outer) - 1] + 1 if len(outer) else 0
+            prefix, shares = gates[:cut], _suzuki_shares(self.order) * self.steps
             middle = list(_mirrored(gates[cut:], shares, part))
-        pieces = [Piece(opening), *middle, Piece(inverted(opening))]
+        pieces = [Piece(prefix), *middle, Piece(inverted(prefix))]
         return Blueprint(size, pieces), rotations_of(body)
 
-    def _variants(
-        self, rotations: Rotations, steps: Ints
-    ) -> Iterator[tuple[tuple[float, ...], Ints, Ints, Ints]]:
-        """Yield the price, the head, the rest and, for order 1, the closed gates of the rest."""
+    def _best_variant(self, rotations: Rotations, steps: Ints) -> _Variant:
+        variants = self._variants(rotations, steps)
+        return min(variants, key=lambda variant: ranked(variant.price, self.objective))
+
+    def _variants(self, rotations: Rotations, steps: Ints) -> Iterator[_Variant]:
         strings, size, links = rotations.strings, rotations.num_qubits, rotations.links
         ends = [split_ends(strings, steps)]
         if self.order == 1 and self.steps == 1:
             ends = [(NO_STEPS, np.vstack(ends[0]))]
         elif self.may_delay and (late := _delayed(rotations, np.vstack(ends[0]))) is not None:
             ends.append(split_ends(strings, late))
-        for head, body in ends:
-            outer = 2 * count_and_depth(head, size, links)
+        for outer, body in ends:
+            once = 2 * count_and_depth(outer, size, links)
             if self.order > 1:
-                inner = count_and_depth(moves_of(body), size, links)
-                yield ranked(outer + self.passes * inner, self.objective), head, body, NO_STEPS
+                each = count_and_depth(moves_of(body), size, links)
+                yield _Variant(once + self.passes * each, outer, body, NO_STEPS)
                 continue
-            for gates in closed_gates(*_after_head(strings, head), body, links):
-                inner = count_and_depth(pairs_of(gates), size, links)
-                yield ranked(outer + self.passes * inner, self.objective), head, body, gates
+            for gates in closed_gates(*_after_outer(strings, outer), body, links):
+                each = count_and_depth(pairs_of(gates), size, links)
+                yield _Variant(once + self.passes * each, outer, body, gates)
 
 
 def leading_terms(coefficients: Floats, diagonal: Bits, num_qubits: int) -> Ints:
@@ -117,7 +130,7 @@ def leading_terms(coefficients: Floats, diagonal: Bits, num_qubits: int) -> Ints
 
 
 def _delayed(rotations: Rotations, steps: Ints) -> Ints | None:
-    """Put each rotation at its last chance, which lengthens the head. That may not be possible."""
+    """Put each rotation at its last chance, which adds to the outer moves, if that can be done."""
     if len(rotations.strings) > FREE_WINDOW:
         return None
     at_end = rotations._replace(strings=after_moves(rotations.strings, steps)[0], order=None)
@@ -125,15 +138,15 @@ def _delayed(rotations: Rotations, steps: Ints) -> Ints | None:
     return backwards[::-1] if len(backwards) == len(steps) else None
 
 
-def _exact_head(head: Ints, size: int) -> Ints:
-    """Give gates for the inverse of the Clifford that undoes the head and has no signs."""
-    return realize(invert_basis(tableau_of(head, size)), np.zeros(2 * size, dtype=bool), head)
+def _exact_outer(outer: Ints, size: int) -> Ints:
+    """Give gates for the inverse of the Clifford that undoes some moves and has no signs."""
+    return realize(invert_basis(tableau_of(outer, size)), np.zeros(2 * size, dtype=bool), outer)
 
 
-def _after_head(strings: Bits, head: Ints) -> tuple[Bits, Bits]:
-    """Give the strings and their signs after ``_exact_head``."""
-    moved = after_moves(strings, head)[0]
-    undoing = to_clifford(invert_basis(tableau_of(head, strings.shape[1] // 2)))
+def _after_outer(strings: Bits, outer: Ints) -> tuple[Bits, Bits]:
+    """Give the strings and their signs after ``_exact_outer``."""
+    moved = after_moves(strings, outer)[0]
+    undoing = to_clifford(invert_basis(tableau_of(outer, strings.shape[1] // 2)))
     return moved, conjugate_strings(*split(moved), undoing)[2]
 
 

@@ -11,30 +11,19 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.circuits.checks import check_angles, check_rotations, checked_time, hermitian_image
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
+from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
+from qiskit_rsd.circuits.planner import Task
+from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
-from qiskit_rsd.circuits.search import Request, best_network, despite_ctrl_c
-from qiskit_rsd.circuits.starts import Origin, Origins
-from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
+from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
-from qiskit_rsd.pauli.bits import Bits
-from qiskit_rsd.pauli.columns import invert_basis, product, split, string_matrix, to_clifford
+from qiskit_rsd.pauli.columns import split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
 from qiskit_rsd.runtime.checks import check_count, check_flag
-from qiskit_rsd.synthesis.networks.sweep import FREE_WINDOW, MAX_WINDOW, Rotations
-from qiskit_rsd.synthesis.swaps.graphs import pair_kinds
-from qiskit_rsd.synthesis.swaps.plans import (
-    SwapPlan,
-    best_plans,
-    chain_plan,
-    plan_swaps,
-    regular_plans,
-    swap_jobs,
-)
+from qiskit_rsd.synthesis.networks.rotations import Rotations
 
 _MAX_ORDER = 20
-# A network soon leaves its first frame, so the last percent of weight is not worth its time.
-_MAPPING_EFFORT = 0.2
 
 
 def compile_trotter(
@@ -88,51 +77,25 @@ def compile_trotter(
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("conserve_particles", conserve_particles)
     formula, time = _checked_formula(order, steps, objective), checked_time(time)
-    problem = as_hamiltonian(problem, None if mapper is None else mapping_of(mapper).num_modes)
-    operator = hermitian_image(problem, None if mapper is None else mapping_of(mapper))
-    check_angles(operator, time, formula.least_share)
-    check_rotations(formula.passes * operator.size)
-    regions, interrupted = request.regions(operator.num_qubits), False
-    if mapper is None:
-        mapper, interrupted = request.new_mapper(problem, _MAPPING_EFFORT, cost="weight")
-        operator = mapper.result.operator
-    mapping = mapping_of(mapper)
 
-    (operator, rotations), stopped = despite_ctrl_c(
-        partial(_rotations, operator, mapping, bool(conserve_particles))
+    hamiltonian = as_hamiltonian(problem, request.num_modes)
+    mapping = request.mapping or Mapping.jordan_wigner(hamiltonian.num_modes)
+    image = hermitian_image(hamiltonian, mapping)
+    check_angles(image, time, formula.least_share)
+    check_rotations(formula.passes * image.size)
+    regions = request.regions(mapping.num_qubits)
+    mapping = mapping.made_for(image)
+
+    (image, rotations), interrupted = despite_ctrl_c(
+        partial(_rotations, image, mapping, bool(conserve_particles), order == 1)
     )
-    interrupted |= stopped
-    strings, count = rotations.strings, len(rotations.strings)
-    leading = leading_terms(
-        operator.coeffs.real[:count], mapping.diagonal(strings), mapping.num_qubits
-    )
+    coefficients = image.coeffs.real[: len(rotations.strings)]
+    leading = leading_terms(coefficients, mapping.diagonal(rotations.strings), mapping.num_qubits)
     formula = replace(formula, may_delay=not len(leading))
 
-    def choose(maker: Origins) -> list[Origin]:
-        return [maker.led_by(o, leading) for o in _origins(request, mapping, strings, maker)]
-
-    outcome = best_network(
-        request, rotations, regions, choose, formula, closes=order == 1, interrupted=interrupted
-    )
-
-    def finish() -> CompiledCircuit:
-        origin, final, image = outcome.origin, mapping, operator
-        if origin.tableau is not None:
-            frame = to_clifford(origin.tableau)
-            final, image = mapping.followed_by(frame), conjugate(operator, frame)
-        coefficients = image.coeffs.real
-        blueprint, turns = formula.blueprint(
-            origin.start.rotations, outcome.steps, coefficients[:count], time
-        )
-        constant = float(coefficients[count:].sum())
-        if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
-            blueprint = replace(blueprint, phase=-constant * time)
-        image = take_terms(image, np.append(np.arange(count, image.size), turns))
-        layout = None if origin.layout is None else list(origin.layout)
-        fitting = request.mapper or RSDMapper(final.with_layout(layout))
-        return CompiledCircuit(blueprint, fitting, layout, image)
-
-    return outcome.deliver(finish)
+    task = Task(rotations, formula, mapping.majoranas, mapper is None, mapping.layout, leading)
+    outcome = best_network(task, request, regions, interrupted)
+    return outcome.deliver(lambda: _compiled(outcome, formula, time, image, mapping, mapper))
 
 
 def _checked_formula(order: int, steps: int, objective: str) -> Formula:
@@ -146,39 +109,38 @@ def _checked_formula(order: int, steps: int, objective: str) -> Formula:
 
 
 def _rotations(
-    operator: SparsePauliOp, mapping: Mapping, conserve: bool
+    image: SparsePauliOp, mapping: Mapping, conserve: bool, closes: bool
 ) -> tuple[SparsePauliOp, Rotations]:
-    """Give the operator with real coefficients, and its first terms, which need a rotation."""
-    strings, coefficients = string_matrix(operator.paulis), plain_coefficients(operator).real
-    blocks = mapping.blocks(operator) if conserve else np.arange(operator.size)
+    """Give the image with real coefficients, and its first terms, which need a rotation."""
+    strings, coefficients = string_matrix(image.paulis), plain_coefficients(image).real
+    blocks = mapping.blocks(image) if conserve else np.arange(image.size)
     acts = strings.any(axis=1) & (coefficients != 0)
     # Among equals the beam prefers early terms, and large blocks cost most if they are left over.
-    order = np.argsort(-np.bincount(blocks)[blocks] * acts, kind="stable")
-    ordered = to_operator(*split(strings[order]), coefficients[order].astype(complex))
-    return ordered, Rotations(strings[order[: acts.sum()]], blocks[order[: acts.sum()]])
+    order = np.argsort(np.where(acts, -np.bincount(blocks)[blocks], 0), kind="stable")
+    strings, blocks, count = strings[order], blocks[order], np.count_nonzero(acts)
+    ordered = to_operator(*split(strings), coefficients[order].astype(complex))
+    return ordered, Rotations(strings[:count], blocks[:count], closes=closes)
 
 
-def _origins(request: Request, mapping: Mapping, strings: Bits, maker: Origins) -> list[Origin]:
-    """Begin in the mapper's frame, and on Jordan-Wigner chains where those may win."""
-    origins, majoranas = list(maker.in_own_frame(mapping.layout)), mapping.majoranas
-    if majoranas is None:
-        return origins
-    plans = _swap_plans(request, product(strings, invert_basis(majoranas)))
-    chain_may_win = request.coupling_map is not None or len(strings) > FREE_WINDOW
-    if not plans and chain_may_win and request.mapper is None:
-        plans = [chain_plan(mapping.num_qubits)]
-    return origins + [
-        maker.on_a_chain(majoranas, plan, request.mapper is not None) for plan in plans
-    ]
-
-
-def _swap_plans(request: Request, terms: Bits) -> list[SwapPlan]:
-    """Give the shortest few swap networks, for terms as products of Majorana operators."""
-    kinds, size = pair_kinds(terms), terms.shape[1] // 2
-    if kinds is None or len(terms) > MAX_WINDOW:
-        return []
-    on_device = request.coupling_map is not None
-    jobs = swap_jobs(kinds, size, on_device, float(request.effort), int(request.seed))
-    with request.runner((kinds, size), 1, "Swap network") as runner:
-        plans = runner.run(plan_swaps, jobs, 1)
-    return best_plans([*regular_plans(kinds, size, on_device), *plans])
+def _compiled(
+    outcome: Outcome,
+    formula: Formula,
+    time: float | ParameterExpression,
+    image: SparsePauliOp,
+    mapping: Mapping,
+    mapper: RSDMapper | None,
+) -> CompiledCircuit:
+    """Write the product formula of the best network, in that network's frame."""
+    candidate = outcome.candidate
+    if candidate.frame is not None:
+        frame = to_clifford(candidate.frame)
+        mapping, image = mapping.followed_by(frame), conjugate(image, frame)
+    count, coefficients = len(candidate.rotations.strings), image.coeffs.real
+    blueprint, turns = formula.blueprint(
+        candidate.rotations, outcome.steps, coefficients[:count], time
+    )
+    constant = float(coefficients[count:].sum())
+    if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
+        blueprint = replace(blueprint, phase=-constant * time)
+    image = take_terms(image, np.append(np.arange(count, image.size), turns))
+    return CompiledCircuit(blueprint, mapper or RSDMapper(mapping), outcome.layout, image)

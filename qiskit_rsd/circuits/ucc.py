@@ -1,16 +1,11 @@
-"""``compile_ucc``.
-
-The last frame of an ansatz must suit the Hamiltonian, but the first only has to hold a stabilizer
-state. So the network is searched backwards, from the mapper's frame to wherever it ends.
-"""
+"""``compile_ucc``."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from qiskit.circuit import ParameterVector
-from qiskit.quantum_info import SparsePauliOp, StabilizerState
+from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
@@ -22,34 +17,25 @@ from qiskit_rsd.circuits.excitations import (
     list_excitations,
     symmetric,
 )
+from qiskit_rsd.circuits.known_state import KnownState
+from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
+from qiskit_rsd.circuits.planner import Task
+from qiskit_rsd.circuits.preparation import Preparation, backward_order
+from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit, Excitation
-from qiskit_rsd.circuits.search import Outcome, Request, best_network, despite_ctrl_c
 from qiskit_rsd.fermion.encoding import LeavesSector
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
-from qiskit_rsd.pauli.columns import split, string_matrix
-from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
+from qiskit_rsd.pauli.columns import string_matrix
+from qiskit_rsd.pauli.conjugation import plain_coefficients
 from qiskit_rsd.runtime.checks import check_count, check_flag
-from qiskit_rsd.synthesis.gate_list import (
-    ROTATE,
-    RX,
-    RY,
-    RZ,
-    H,
-    S,
-    X,
-    inverted,
-    realize_open,
-)
-from qiskit_rsd.synthesis.networks.closing import count_and_depth, ranked
-from qiskit_rsd.synthesis.networks.spanning import disentangling_moves
-from qiskit_rsd.synthesis.networks.steps import after_moves, moves_of, rotations_of
-from qiskit_rsd.synthesis.networks.sweep import Rotations
+from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.synthesis.networks.rotations import Rotations
 
-# From |0> or |1> to the eigenstate of the same sign, for the axis of each rotation.
-_BASIS_CHANGES = {RX: [H], RY: [H, S], RZ: []}
+# The mapping only sets how the Hamiltonian is measured, so its last percent of weight is no gain.
+_MAPPING_EFFORT = 0.1
 
 
 def compile_ucc(
@@ -106,51 +92,60 @@ def compile_ucc(
     interrupted = False
     if mapper is None:
         request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
-        mapper, interrupted = request.new_mapper(problem, 1.0, taper=bool(taper))
+        mapper, interrupted = _new_mapper(problem, bool(taper), request)
     mapping = mapping_of(mapper)
     operator = mapper.result.operator if request.mapper is None else mapping.map(problem)
-    state = StabilizerState(mapper.fock_state(reference.astype(int).tolist()))
+    state = Clifford(mapper.fock_state(reference.astype(int).tolist()))
     ansatz, stopped = despite_ctrl_c(lambda: _Ansatz.of(wanted, mapping))
     interrupted |= stopped
 
-    price = _Preparation(state.clifford.symplectic_matrix[mapping.num_qubits :], objective)
     regions = request.regions(mapping.num_qubits)
 
-    def search(rotations: Rotations, interrupted: bool) -> Outcome:
-        return best_network(
-            request,
-            rotations,
-            regions,
-            lambda maker: list(maker.in_own_frame(mapping.layout)),
-            price,
-            interrupted=interrupted,
-        )
+    def search(blocks: Ints | None, interrupted: bool) -> Outcome:
+        known = KnownState.of(state, ansatz.strings)
+        rotations = Rotations(ansatz.strings, blocks, state=known.stabilizers)
+        task = Task(rotations, Preparation(known), layout=mapping.layout)
+        return best_network(task, request, regions, interrupted)
 
     # A free order would gather the repeats of an excitation, which would then act as one.
     layered, order = has_repeats(ansatz.excitations), np.arange(len(ansatz.excitations))
     if not layered:
-        outcome = search(Rotations(ansatz.strings, ansatz.blocks), interrupted)
-        order, interrupted = ansatz.order_in(outcome), outcome.interrupted
+        outcome = search(ansatz.blocks, interrupted)
+        order = backward_order(outcome.candidate.rotations, outcome.steps)[::-1]
+        interrupted = outcome.interrupted
     if layered or reps > 1:
-        ansatz = ansatz.taken(np.tile(order, int(reps))[::-1])
+        ansatz = ansatz.taken(np.tile(order, int(reps))[::-1]).merged(state)
         order = np.arange(len(ansatz.excitations))[::-1]
-        outcome = search(Rotations(ansatz.strings), interrupted)
+        outcome = search(None, interrupted)
 
     def finish() -> CompiledCircuit:
-        parameters = ParameterVector("t", len(order))
-        owners, factors = np.argsort(order)[ansatz.blocks].tolist(), ansatz.factors.tolist()
-        angles = [2 * factor * parameters[k] for factor, k in zip(factors, owners, strict=True)]
-        gates = _gates(outcome.origin.start.rotations, outcome.steps, state)
-        layout = outcome.origin.layout
-        return CompiledCircuit(
-            Blueprint(mapping.num_qubits, [Piece(gates, angles)]),
-            request.mapper or RSDMapper(mapping.with_layout(layout)),
-            None if layout is None else list(layout),
-            operator,
-            [ansatz.excitations[block] for block in order],
+        rotations, preparation = (
+            outcome.candidate.rotations,
+            cast(Preparation, outcome.candidate.price),
         )
+        gates, factors = preparation.gates(rotations, outcome.steps, ansatz.factors)
+        parameters, owners = ParameterVector("t", len(order)), np.argsort(order)[ansatz.blocks]
+        angles = [
+            2 * c * parameters[k] for c, k in zip(factors.tolist(), owners.tolist(), strict=True)
+        ]
+        blueprint = Blueprint(mapping.num_qubits, [Piece(gates, angles)])
+        applied = [ansatz.excitations[block] for block in order]
+        return CompiledCircuit(blueprint, mapper, outcome.layout, operator, applied)
 
     return outcome.deliver(finish)
+
+
+def _new_mapper(hamiltonian: Hamiltonian, taper: bool, request: Request) -> tuple[RSDMapper, bool]:
+    """Search for a balanced mapping, and tell whether Ctrl-C cut that short."""
+    options: dict[str, Any] = {
+        "seed": request.seed,
+        "executor": request.executor,
+        "progress": request.progress,
+    }
+    try:
+        return RSDMapper(hamiltonian, taper=taper, effort=_MAPPING_EFFORT, **options), False
+    except SearchInterrupted as stop:
+        return stop.mapper, True
 
 
 def _reference(hamiltonian: Hamiltonian) -> tuple[Bits, Ints]:
@@ -190,12 +185,12 @@ class _Ansatz(NamedTuple):
         blocks = np.repeat(np.arange(-1, len(kept)), [image.size for image in images])
         return cls(kept, strings[1:], blocks[1:], factors[1:])
 
-    def order_in(self, outcome: Outcome) -> Ints:
-        """List the excitations as the reverse of a backward network applies them."""
-        # Under a fixed order, a string may pass a whole excitation that its own one may not.
-        fixed = outcome.origin.start.rotations.order
-        backwards = self.blocks[rotations_of(outcome.steps) if fixed is None else fixed]
-        return backwards[np.sort(np.unique(backwards, return_index=True)[1])][::-1]
+    def merged(self, state: Clifford) -> "_Ansatz":
+        """Merge the strings that act alike on a state, to which the last block is applied first."""
+        known, terms = KnownState.of(state, self.strings), np.arange(len(self.strings))
+        stand_ins = known.stand_ins(np.split(terms, np.flatnonzero(np.diff(self.blocks)) + 1)[::-1])
+        factors, kept = known.merged(self.factors, stand_ins), stand_ins == terms
+        return _Ansatz(self.excitations, self.strings[kept], self.blocks[kept], factors[kept])
 
     def taken(self, order: Ints) -> "_Ansatz":
         """Give the ansatz of these excitations, which may repeat."""
@@ -204,36 +199,3 @@ class _Ansatz(NamedTuple):
         blocks = np.repeat(np.arange(len(order)), np.diff(starts)[order])
         excitations = [self.excitations[block] for block in order]
         return _Ansatz(excitations, self.strings[rows], blocks, self.factors[rows])
-
-
-@dataclass(frozen=True, eq=False)
-class _Preparation:
-    """Prices a backward network, with the moves that prepare the reference state before it."""
-
-    stabilizers: Bits
-    objective: str
-
-    def __call__(self, rotations: Rotations, steps: Ints) -> tuple[float, ...]:
-        last = disentangling_moves(after_moves(self.stabilizers, steps)[0], rotations.links)[0]
-        moves = np.vstack([moves_of(steps), last])
-        return ranked(count_and_depth(moves, rotations.num_qubits, rotations.links), self.objective)
-
-
-def _gates(rotations: Rotations, steps: Ints, state: StabilizerState) -> Ints:
-    """Prepare a product state, and run the backward network in reverse."""
-    size, count = rotations.num_qubits, len(rotations.strings)
-    stabilizers = after_moves(state.clifford.symplectic_matrix[size:], steps)[0]
-    last, letters = disentangling_moves(stabilizers, rotations.links)
-    steps = np.vstack([steps, last])
-    # Rotations about the product state's letters tell what basis changes have made of them.
-    singles = np.hstack([np.diag(letters & 1), np.diag(letters & 2)]) > 0
-    axes = after_moves(singles, moves_of(steps)[::-1])[0]
-    probes = np.array([(count + qubit, ROTATE, 0) for qubit in range(size)])
-    gates = realize_open(np.vstack([rotations.strings, axes]), np.vstack([steps, probes]))
-    paulis = to_operator(*split(axes), np.ones(size, dtype=complex)).paulis
-    product = []
-    for (kind, qubit, index), pauli in zip(gates[-size:].tolist(), paulis, strict=True):
-        flipped = (index < 0) != (np.real(state.expectation_value(pauli)) < 0)
-        product += [(gate, qubit, qubit) for gate in [X] * bool(flipped) + _BASIS_CHANGES[kind]]
-    opening = np.array(product, dtype=np.int64).reshape(-1, 3)
-    return np.vstack([opening, inverted(gates[:-size])])

@@ -10,7 +10,8 @@ from qiskit_nature.second_q.mappers.fermionic_mapper import FermionicMapper
 from qiskit_nature.second_q.mappers.majorana_mapper import MajoranaMapper
 
 from qiskit_rsd.device.graph import usable_graph
-from qiskit_rsd.fermion.encoding import Encoding, read_encoding, to_jordan_wigner, unsigned_encoding
+from qiskit_rsd.fermion.chains import majorana_factors, to_jordan_wigner
+from qiskit_rsd.fermion.encoding import Encoding, read_encoding, unsigned_encoding
 from qiskit_rsd.fermion.mapping import Mapping, blocks_of
 from qiskit_rsd.fermion.tapering import Taper, sector_state, taper_encoding
 from qiskit_rsd.hamiltonians import Hamiltonian
@@ -20,13 +21,14 @@ from qiskit_rsd.pauli.columns import (
     invert_basis,
     keeps_vacuum,
     product,
+    split,
     string_matrix,
     to_clifford,
 )
 from qiskit_rsd.pauli.conjugation import conjugate, take_terms, to_operator
 from qiskit_rsd.runtime.limits import check_qubits
 from qiskit_rsd.search import trees
-from qiskit_rsd.search.costs import Cost, balanced_weight, evaluate, is_built_in
+from qiskit_rsd.search.costs import Cost, balanced_weight, evaluate, is_built_in, pauli_weight
 from qiskit_rsd.search.driver import Options
 from qiskit_rsd.search.optimize import find_clifford, with_operator
 from qiskit_rsd.search.placement.driver import place
@@ -111,26 +113,38 @@ def build_mapping(
     """Search for a mapping, and tell whether Ctrl-C cut the search short."""
     num_modes, encoding, operator = _map_with_base(hamiltonian, base, taper)
     by_default = base is None and options.strategy == "auto" and options.start == "auto"
-    whole = num_modes == operator.num_qubits > _MANY_IDLE_MODES
+    whole = num_modes == operator.num_qubits
     if by_default and whole and coupling_map is None and is_built_in(cost):
-        jordan_wigner = cast(Encoding, encoding)
-        factors = product(string_matrix(operator.paulis), invert_basis(jordan_wigner.strings))
-        idle = np.logical_not(factors.reshape(-1, num_modes, 2).any(axis=(0, 2)))
-        if _MANY_IDLE_MODES <= idle.sum() < num_modes:
-            return _search_without(idle, jordan_wigner, operator, cost, preserve_vacuum, options)
+        return _search_used_modes(
+            cast(Encoding, encoding), operator, cost, preserve_vacuum, options
+        )
     return _search(num_modes, encoding, operator, cost, preserve_vacuum, coupling_map, options)
 
 
-def _search_without(
-    idle: Bits,
+def lightest_clifford(strings: Bits, options: Options) -> tuple[Bits, bool]:
+    """Search for the tableau that makes Jordan-Wigner strings lightest, and keeps the vacuum.
+
+    Also tell whether Ctrl-C cut the search short.
+    """
+    jordan_wigner = unsigned_encoding(trees.jordan_wigner(strings.shape[1] // 2))
+    operator = _sorted(to_operator(*split(strings), np.ones(len(strings), dtype=complex)))
+    found, interrupted = _search_used_modes(jordan_wigner, operator, pauli_weight, True, options)
+    return found.clifford.symplectic_matrix, interrupted
+
+
+def _search_used_modes(
     jordan_wigner: Encoding,
     operator: SparsePauliOp,
     cost: Cost,
     preserve_vacuum: bool,
     options: Options,
 ) -> tuple[Mapping, bool]:
-    """Move the idle modes to the end of the Jordan-Wigner chain, and search on the others."""
-    size, used = len(idle), int(np.count_nonzero(~idle))
+    """Search from Jordan-Wigner. Many idle modes first move to the end of the chain, and stay."""
+    size = jordan_wigner.num_modes
+    factors = majorana_factors(string_matrix(operator.paulis), jordan_wigner.strings)
+    idle = np.logical_not(factors.reshape(-1, size, 2).any(axis=(0, 2)))
+    if not 0 < (used := int(np.count_nonzero(~idle))) <= size - _MANY_IDLE_MODES:
+        return _search(size, jordan_wigner, operator, cost, preserve_vacuum, None, options)
     tableau = to_jordan_wigner(jordan_wigner.strings, np.argsort(idle, kind="stable"))
     moved = conjugate(operator, to_clifford(tableau))
     narrow = to_operator(moved.paulis.x[:, :used], moved.paulis.z[:, :used], moved.coeffs)

@@ -17,11 +17,9 @@ from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd.fermion.expansion import expand
 from qiskit_rsd.hamiltonians.terms import LadderTerms
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.columns import (
     anticommutation,
-    invert_basis,
-    product,
     renumber,
     split,
     string_matrix,
@@ -126,12 +124,6 @@ class Encoding:
 def unsigned_encoding(strings: Bits) -> Encoding:
     """Give every string a plus sign."""
     return Encoding(strings, np.zeros(len(strings), dtype=bool))
-
-
-def to_jordan_wigner(majoranas: Bits, order: Ints) -> Bits:
-    """Give the tableau from some Majorana strings to Jordan-Wigner with ``order[i]`` on qubit i."""
-    rows = (2 * np.argsort(order)[:, None] + np.arange(2)).ravel()
-    return product(invert_basis(majoranas), trees.jordan_wigner(len(order))[rows])
 
 
 def all_anticommute(strings: Bits) -> bool:

@@ -76,7 +76,11 @@ class Mapping:
     @cached_property
     def encoding(self) -> Encoding | None:
         """The base's strings after ``U``, if it has any."""
-        return self.base.followed_by(self.clifford) if isinstance(self.base, Encoding) else None
+        if not isinstance(self.base, Encoding):
+            return None
+        tableau = self.clifford.tableau
+        is_identity = np.count_nonzero(tableau) == len(tableau) and tableau.diagonal().all()
+        return self.base if is_identity else self.base.followed_by(self.clifford)
 
     @property
     def majoranas(self) -> Bits | None:
@@ -143,6 +147,11 @@ class Mapping:
         else:
             flips = anticommutation(strings, self.encoding.parities)
         return np.count_nonzero(flips, axis=1) == 0
+
+    def made_for(self, image: SparsePauliOp) -> "Mapping":
+        """Record the image of a Hamiltonian, as a search that changed nothing would."""
+        weight = pauli_weight(image)
+        return replace(self, search=SearchResult(image, self.clifford, weight, weight, (weight,)))
 
     def followed_by(self, clifford: Clifford) -> "Mapping":
         """Conjugate every image by a Clifford. A search's cost becomes the Pauli weight."""

@@ -14,7 +14,7 @@ from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx
 from qiskit_rsd.synthesis.ladders.ordering import order_qubits, order_terms
 from qiskit_rsd.synthesis.networks.links import Links
-from qiskit_rsd.synthesis.networks.network import Network, affordable_width, find_network
+from qiskit_rsd.synthesis.networks.network import Network, find_network, is_affordable
 from qiskit_rsd.transpiler.cliffords import NO_CLIFFORD, OuterClifford, find_outer_clifford
 from qiskit_rsd.transpiler.evolutions import Evolution, Generator
 from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
@@ -201,7 +201,7 @@ class ReplacementSearch:
         keys = _step_keys(run)
         if joint and len(keys) > 1 and len(variant.steps) == len(variant.generators):
             length = sum(len(variant.steps[key].strings) for key in keys)
-            if length and affordable_width(length, run[0].generator.num_qubits, self._effort) >= 1:
+            if length and is_affordable(length, run[0].generator.num_qubits, self._effort):
                 searches.append(partial(self._joint_network, run, variant))
         return [
             replace(search(_DRAFT_SHARE * self._effort), search_again=partial(search, self._effort))

@@ -1,7 +1,7 @@
 import pytest
 
-from qiskit_rsd.circuits.search import Outcome
-from qiskit_rsd.synthesis.networks import budget
+from qiskit_rsd.circuits import planner
+from qiskit_rsd.circuits.pipeline import Outcome
 
 
 @pytest.fixture
@@ -10,10 +10,9 @@ def fixed_orders(monkeypatch):
     fixed, deliver = [], Outcome.deliver
 
     def spy(outcome, compiled):
-        fixed.append(outcome.origin.start.rotations.order is not None)
+        fixed.append(outcome.candidate.rotations.order is not None)
         return deliver(outcome, compiled)
 
-    monkeypatch.setattr(budget, "is_wide", lambda _: True)
-    monkeypatch.setattr(budget, "may_win", lambda _: True)
+    monkeypatch.setattr(planner, "_order_choices", lambda _: (False, True))
     monkeypatch.setattr(Outcome, "deliver", spy)
     return fixed

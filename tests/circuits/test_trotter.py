@@ -22,7 +22,8 @@ from qiskit_nature.second_q.operators import FermionicOp
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
 from qiskit_rsd.circuits import blueprint, trotter
 from qiskit_rsd.circuits.formulas import Formula
-from qiskit_rsd.synthesis.networks import portfolio
+from qiskit_rsd.fermion import encoding
+from qiskit_rsd.synthesis.networks import search
 from tests.circuits.devices import DEVICES, assert_on_device, target, used_links
 from tests.oracles import assert_same_operator, molecule, random_conserving_operator, trotter_error
 
@@ -368,7 +369,7 @@ def test_a_parameter_survives_an_empty_hamiltonian():
     ],
 )
 def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkeypatch):
-    monkeypatch.delattr("qiskit_rsd.circuits.search.Request.new_mapper")
+    monkeypatch.delattr("qiskit_rsd.circuits.pipeline.plan")
     with pytest.raises(kind, match=message):
         compile_trotter(**{"problem": HUBBARD, "time": 1.0, **arguments})
 
@@ -383,7 +384,7 @@ def test_a_mapper_must_fit_the_hamiltonian():
 
 @pytest.mark.parametrize("runs", [0, 6])
 def test_ctrl_c_gives_the_best_circuit_so_far(runs, monkeypatch, ctrl_c_is_heard):
-    calls, sweep = [], portfolio.sweep
+    calls, sweep = [], search.sweep
 
     def interrupting(*arguments):
         calls.append(None)
@@ -391,7 +392,7 @@ def test_ctrl_c_gives_the_best_circuit_so_far(runs, monkeypatch, ctrl_c_is_heard
             _thread.interrupt_main()
         return sweep(*arguments)
 
-    monkeypatch.setattr(portfolio, "sweep", interrupting)
+    monkeypatch.setattr(search, "sweep", interrupting)
     problem = PROBLEMS["random"]
     with ThreadPoolExecutor(1) as one, pytest.raises(SearchInterrupted, match="compiled") as stop:
         compile_trotter(problem, 0.2, coupling_map=DEVICES["line"], executor=one)
@@ -445,3 +446,36 @@ def test_after_ctrl_c_the_circuit_is_built_only_when_it_is_taken(monkeypatch):
     monkeypatch.undo()
     assert_exact(done, PROBLEMS["random"], 0.2, 2, 7)
     assert repr(done) == promised
+
+
+def test_a_long_chain_gets_the_regular_swap_network():
+    line = CouplingMap.from_line(120)
+    done = compile_trotter(models.hubbard(1, 60), 1.0, steps=15, coupling_map=line)
+    assert done.cx_count <= 9058 and done.cx_depth <= 152
+
+
+def test_a_grid_is_shallow_by_default():
+    done = compile_trotter(models.hubbard(6, 6), 1.0, steps=5)
+    assert done.cx_count <= 3400 and done.cx_depth <= 160
+
+
+@pytest.mark.parametrize("problem", [molecule("H2-631g"), models.hubbard(2, 3, periodic=True)])
+def test_more_effort_never_gives_more_cx(problem):
+    options = {"steps": 5, "coupling_map": DEVICES["heavy-hex"]}
+    counts = [
+        compile_trotter(problem, 1.0, effort=e, **options).cx_count for e in (0.02, 0.1, 0.5, 1)
+    ]
+    assert counts == sorted(counts, reverse=True)
+
+
+def test_the_input_is_converted_and_mapped_once(monkeypatch):
+    calls = []
+
+    def counted(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *args: calls.append(name) or function(*args))
+
+    counted(trotter, "as_hamiltonian")
+    counted(encoding, "expand")
+    compile_trotter(molecule("H2-631g"), 1.0, coupling_map=DEVICES["line"], **QUICK)
+    assert calls == ["as_hamiltonian", "expand"]

@@ -1,8 +1,7 @@
 """The beam search that chooses a Pauli network's moves.
 
-Every state of the beam has made the same number of moves. Its score is one unit for each finished
-rotation and part of a unit for each one that is cheap and nearly due, less the charges for its
-moves. Scores are integers, so that the same states win on every machine.
+Every state of the beam has made the same number of moves. It tries the moves that make its
+cheapest due rotations cheaper, and the best of all the states' tries form the next generation.
 """
 
 from collections.abc import Callable
@@ -10,73 +9,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Ints, Words, popcount, trailing_zeros
-from qiskit_rsd.pauli.moves import PAIR_IMAGES, WEIGHT_CHANGES, controlled_pauli, letter_at
-from qiskit_rsd.runtime.jit import helper, kernel
-from qiskit_rsd.synthesis.networks.links import Costs, cost_of
-from qiskit_rsd.synthesis.networks.states import Order, States, copy_state, finish_ready, make_move
+from qiskit_rsd.pauli.bits import ONE, Ints, Words, trailing_zeros
+from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.networks import lanes
+from qiskit_rsd.synthesis.networks.costs import Costs, Strings, falling, letter
+from qiskit_rsd.synthesis.networks.lanes import GROUPS_PER_WORD
+from qiskit_rsd.synthesis.networks.scoring import (
+    TOGGLES_A,
+    TOGGLES_B,
+    Scoring,
+    Survey,
+    add_bulk,
+    new_survey,
+    score_urgent,
+    take_survey,
+)
+from qiskit_rsd.synthesis.networks.states import (
+    Order,
+    States,
+    copy_state,
+    finish_ready,
+    make_move,
+    strings_of,
+)
 
-# What a finished rotation scores.
-UNIT = 1 << 24
 # After this many moves with no rotation finished, a state works on its cheapest ones only. Their
 # cost then falls with every move, so the search ends.
 _PATIENCE = 4
 # A kernel cannot be interrupted, so a call gets about this many states times rotations.
-_WORK_PER_CALL = 1_000_000
+_WORK_PER_CALL = 4_000_000
+_NO_SCORE = -(2**62)
 
-_CHOICE = np.dtype([(name, np.int64) for name in ("score", "parent", "a", "b", "move", "charges")])
+_CHOICE = np.dtype([(name, np.int16) for name in ("parent", "a", "b", "move")])
 _PAIR = np.dtype([(name, np.int64) for name in ("a", "b", "allowed")])
-_NEITHER, _A, _B = range(3)
-# By move and pair of letters, the qubit that joins or leaves the support.
-_TOGGLED = np.where((PAIR_IMAGES > 3) != (np.arange(16) > 3), _A, _B) * (WEIGHT_CHANGES != 0)
+# By pair of letters, the mask of the moves that toggle the first qubit, the second, or either.
+_FIRST, _SECOND = (-toggles @ 2 ** np.arange(9) for toggles in (TOGGLES_A, TOGGLES_B))
+_EITHER = _FIRST | _SECOND
+# The hope follows a greater gain by a quarter and a lesser one by a 64th, so few gains exceed it.
+_HOPE_RISE, _HOPE_FALL = 2, 6
 
 
-class Scoring(NamedTuple):
-    """What a state's unfinished rotations are worth, and what its moves are charged."""
+class _Tries(NamedTuple):
+    """The moves that one state tries, and the best of its generation's so far."""
 
-    worth: Ints
-    """By level and cost. The level is the number of blockers, but the last is for remainders."""
-    anchor: int
-    """The charge for a unit of the tableau's weight."""
-    lateness: int
-    """The charge for each layer below a move."""
-    deepening: int
-    """The charge for a new layer."""
-    link_charges: Ints
-    """Empty if there are none."""
-    num_pairs: int
-    """The most pairs of qubits that a state tries."""
-
-
-class _Survey(NamedTuple):
-    """What is known about the state whose moves are being scored."""
-
-    near: Words
-    """The rotations that add to the score."""
-    levels: Ints
-    changes: Ints
-    """For each of them, the change in score if its cost rises and if it falls by one."""
-    due: Ints
-    """The rotations that nothing blocks."""
     sites: Ints
     """``4 * qubit + letter`` for the letters of one rotation."""
     pairs: np.ndarray
     """The pairs of qubits to try, each with a mask of moves."""
-    totals: Ints
-    """By the letters on one pair and the qubit that is toggled, the change in score."""
-
-
-def _new_survey(states: States, scoring: Scoring) -> _Survey:
-    count, num_qubits = states.costs.shape[1], states.stamps.shape[1]
-    return _Survey(
-        near=np.zeros_like(states.waiting[0]),
-        levels=np.zeros(count, dtype=np.int64),
-        changes=np.zeros((count, 2), dtype=np.int64),
-        due=np.zeros(count, dtype=np.int64),
-        sites=np.zeros(num_qubits, dtype=np.int64),
-        pairs=np.zeros(scoring.num_pairs, dtype=_PAIR),
-        totals=np.zeros((16, 3), dtype=np.int64),
-    )
+    scores: Ints
+    """Descending."""
+    slots: Ints
+    """For each score, the place of its choice and its charges."""
+    choices: np.ndarray
+    charges: Ints
+    hope: Ints
+    """One number: what the bulk may add to a pair's best move. Hopeless pairs skip that sum."""
 
 
 def search(
@@ -87,228 +75,194 @@ def search(
     scoring: Scoring,
     go_on: Callable[[int, int], bool],
 ) -> Ints | None:
-    """Give moves ``(a, b, move)`` that reach the goal from the one state of ``start``.
+    """Give moves ``(a, b, move)`` that reach the goal, or None if ``go_on`` stops the search.
 
-    ``go_on`` is told now and then the moves made and the rotations finished. If it answers no,
-    the search gives None.
+    Args:
+        start: One state.
+        width: The states in the beam.
+        order: The constraints and the goal.
+        costs: The couplings.
+        scoring: How to score.
+        go_on: Is told now and then the moves made and the rotations finished.
     """
     states = States._make(np.repeat(part, 2 * width, axis=0) for part in start)
-    count = states.costs.shape[1]
-    survey = _new_survey(states, scoring)
-    trail: list[np.ndarray] = []
-    alive, winner = 1, -1
+    count, survey = len(order.later), new_survey(states, order, scoring)
+    scores, slots, charges = np.zeros((3, width), dtype=np.int64)
+    sites, pairs = np.zeros_like(start.layers[0]), np.zeros(scoring.num_pairs, dtype=_PAIR)
+    hope = np.full(1, scoring.unit)
+    tries = _Tries(sites, pairs, scores, slots, np.zeros(width, _CHOICE), charges, hope)
+    parts: list[np.ndarray] = []
+    made, alive, winner = 0, 1, -1
     while winner < 0:
-        if not go_on(len(trail), states.tallies[len(trail) % 2 * width]["finished"]):
+        if not go_on(made, states.tallies[made % 2 * width]["finished"]):
             return None
-        choices = np.zeros(
-            (min(_WORK_PER_CALL // (width * count), count // 32 + 4) + 1, width), dtype=_CHOICE
+        part = np.zeros(
+            (min(_WORK_PER_CALL // (width * count), count // 4 + 8) + 1, width), _CHOICE
         )
-        made, alive, winner = _advance(
-            states, order, costs, scoring, survey, len(trail), alive, choices
+        rows, alive, winner = _advance(
+            states, order, costs, scoring, survey, tries, made, alive, part
         )
         if not alive:
             raise AssertionError("no move makes a due rotation cheaper")
-        trail += list(choices[:made])
-    moves = np.zeros((len(trail), 3), dtype=np.int64)
-    for step in reversed(range(len(trail))):
-        _, winner, *moves[step], _ = trail[step][winner].item()
-    return moves
+        parts.append(part[:rows])
+        made += rows
+    trail, ranks = np.vstack(parts), []
+    parents = trail["parent"]
+    for step in reversed(range(made)):
+        ranks.append(winner)
+        winner = parents.item(step, winner)
+    path = trail[np.arange(made), np.array(ranks[::-1], dtype=int)]
+    return np.column_stack([path["a"], path["b"], path["move"]]).astype(np.int64)
 
 
-@helper
-def _score_rotations(
-    states: States, order: Order, state: int, worth: Ints, survey: _Survey
-) -> tuple[int, int]:
-    """Fill the survey's first four arrays. Give the score, and how many rotations are due."""
-    blockers, score, count = states.blockers[state], 0, 0
-    for word in range(len(survey.near)):
-        left, near = states.waiting[state, word], ZERO
-        while left:
-            term, bit = 64 * word + trailing_zeros(left), left & ~(left - ONE)
-            left ^= bit
-            level = 1 if order.blocked[word] & bit else 0
-            if len(blockers):
-                level = min(blockers[term], len(worth) - 2)
-            survey.due[count] = term
-            count += level == 0
-            if order.begun[word] & bit and level == 0:
-                level = len(worth) - 1
-            cost = states.costs[state, term]
-            now, cheaper = worth[level, cost], worth[level, cost - 1]
-            score += now
-            near |= bit if cheaper != 0 else ZERO
-            survey.levels[term] = level
-            survey.changes[term, 0], survey.changes[term, 1] = (
-                worth[level, cost + 1] - now,
-                cheaper - now,
-            )
-        survey.near[word] = near
-    return score, count
+def replay(states: States, order: Order, costs: Costs, moves: Ints) -> Ints:
+    """Make moves on state 0, and give them with the rotations between."""
+    steps = np.zeros((len(moves) + len(order.later), 3), dtype=np.int64)
+    scratch = np.zeros((2, states.waiting.shape[1]), dtype=np.uint64)
+    return steps[: _replay(states, order, costs, np.ascontiguousarray(moves), steps, scratch)]
 
 
-@helper
-def _allow(pairs: np.ndarray, count: int, a: int, b: int, toggled: int) -> int:
-    """List the moves on the sites ``a < b`` that toggle a qubit, or either for ``_NEITHER``."""
-    place = 0
-    while place < count and (pairs[place].a != a >> 2 or pairs[place].b != b >> 2):
-        place += 1
-    if place == len(pairs):
-        return count
-    if place == count:
-        pairs[place].a, pairs[place].b, pairs[place].allowed = a >> 2, b >> 2, 0
-    for move in range(9):
-        made = _TOGGLED[move, 4 * (a & 3) + (b & 3)]
-        pairs[place].allowed |= ((made == toggled) if toggled else made > 0) << move
-    return max(count, place + 1)
-
-
-@helper
-def _add_pairs(
-    states: States, costs: Costs, state: int, term: int, survey: _Survey, count: int
+@kernel
+def _replay(
+    states: States, order: Order, costs: Costs, moves: Ints, steps: Ints, scratch: Words
 ) -> int:
-    """Add to ``pairs`` the moves that make a rotation cheaper, and give the new count."""
-    columns, sites, pairs, weight = states.columns[state], survey.sites, survey.pairs, 0
+    count = 0
+    for index in range(len(moves) + 1):
+        for place in range(finish_ready(states, order, 0)):
+            steps[count, 0], steps[count, 1] = order.finished[place], ROTATE
+            count += 1
+        if index < len(moves):
+            make_move(states, costs, 0, moves[index, 0], moves[index, 1], moves[index, 2], scratch)
+            for field in range(3):
+                steps[count, field] = moves[index, field]
+            count += 1
+    return count
+
+
+@inlined
+def _allow(pairs: np.ndarray, count: int, a: int, b: int, moves: int) -> int:
+    """List some moves on the qubits ``a < b`` if there is room, and give the new count of pairs."""
+    for place in range(count):
+        if pairs[place].a == a and pairs[place].b == b:
+            pairs[place].allowed |= moves
+            return count
+    if count == len(pairs):
+        return count
+    pairs[count].a, pairs[count].b, pairs[count].allowed = a, b, moves
+    return count + 1
+
+
+@inlined
+def _add_pairs(costs: Costs, strings: Strings, term: int, tries: _Tries, count: int) -> int:
+    """List the moves that make a rotation cheaper, and give the new count of pairs."""
+    sites, pairs, word, shift = tries.sites, tries.pairs, term >> 6, np.uint64(term & 63)
+    weight = 0
     for qubit in range(len(sites)):
-        sites[weight] = 4 * qubit + letter_at(columns, qubit, term)
-        weight += sites[weight] & 3 != 0
-    if not len(costs.distances):
+        site = sites[np.uint64(weight)] = 4 * qubit + letter(strings.planes, qubit, word, shift)
+        weight += site & 3 != 0
+    if not costs.neighbours.shape[1]:
         for gap in range(1, weight):
-            for first in range(min(weight - gap, len(pairs) * (count < len(pairs)))):
-                count = _allow(pairs, count, sites[first], sites[first + gap], _NEITHER)
+            for first in range(min(weight - gap, len(pairs)) if count < len(pairs) else 0):
+                a, b = sites[first], sites[first + gap]
+                count = _allow(pairs, count, a >> 2, b >> 2, _EITHER[4 * (a & 3) + (b & 3)])
         return count
     for index in range(weight):
-        site = sites[index]
-        for qubit in costs.neighbours[site >> 2]:
-            if qubit < 0:
-                break
-            key = states.keys[state, term] ^ costs.keys[qubit]
-            if cost_of(costs, columns, term, key, qubit) < states.costs[state, term]:
-                other = 4 * qubit + letter_at(columns, qubit, term)
-                count = _allow(
-                    pairs, count, min(site, other), max(site, other), _A if other < site else _B
-                )
+        b, on_b = sites[index] >> 2, sites[index] & 3
+        for a in costs.neighbours[b]:
+            if a >= 0 and falling(costs, strings, a, b, word, ONE << shift):
+                on_a = letter(strings.planes, a, word, shift)
+                moves = _FIRST[4 * on_a + on_b] if a < b else _SECOND[4 * on_b + on_a]
+                count = _allow(pairs, count, min(a, b), max(a, b), moves)
     return count
 
 
-@helper
-def _choose_pairs(states: States, costs: Costs, state: int, survey: _Survey, num_due: int) -> int:
-    """Fill ``pairs`` from the cheapest due rotations, and give their number."""
-    least, count = 1 << 15, 0
-    for index in range(num_due):
-        least = min(least, states.costs[state, survey.due[index]])
-    for cost in range(least, least + 1 + (states.tallies[state].stalled < _PATIENCE)):
-        for index in range(num_due):
-            if states.costs[state, survey.due[index]] == cost and count < len(survey.pairs):
-                count = _add_pairs(states, costs, state, survey.due[index], survey, count)
-    return count
+@inlined
+def _choose_pairs(
+    costs: Costs, strings: Strings, survey: Survey, tries: _Tries, cheapest: int, begun: Words
+) -> int:
+    """List the moves for the remainders and then the cheapest rotations, as long as there is room.
 
-
-@helper
-def _sum_by_letters(
-    states: States, costs: Costs, state: int, worth: Ints, survey: _Survey, a: int, b: int
-) -> None:
-    """Fill ``totals`` for a pair of qubits."""
-    columns, n, totals = states.columns[state], len(survey.sites), survey.totals
-    for letters in range(16):
-        totals[letters, _A] = totals[letters, _B] = 0
-    for word in range(len(survey.near)):
-        xa, za, xb, zb = (
-            columns[a, word],
-            columns[n + a, word],
-            columns[b, word],
-            columns[n + b, word],
-        )
-        on_a, on_b = xa | za, xb | zb
-        # A move toggles a qubit only in the strings that act on the other one.
-        for side in range(_A, _B + 1 if len(costs.distances) else _B):
-            qubit, left = (a, on_b) if side == _A else (b, on_a)
-            left = survey.near[word] & (left if len(costs.distances) else on_a | on_b)
+    Only due rotations count. With an empty ``begun``, only the very cheapest do.
+    """
+    count, wanted = 0, survey.scratch[0]
+    for rank in range(0 if len(begun) else 1, 3 if len(begun) else 2):
+        for group in range(GROUPS_PER_WORD * len(survey.due) if rank else 0):
+            cost = lanes.load(strings.costs, group)
+            lanes.store_mask(wanted, group, lanes.equal(cost, lanes.filled(cheapest + rank - 1)))
+        for word in range(len(survey.due)):
+            left = survey.due[word] & (wanted[word] if rank else begun[word])
             while left:
-                shift = np.uint64(trailing_zeros(left))
-                term, left = np.uint64(64 * word) + shift, left & (left - ONE)
-                letters = (za >> shift & ONE) << np.uint64(3) | (xa >> shift & ONE) << np.uint64(2)
-                letters |= (zb >> shift & ONE) << ONE | xb >> shift & ONE
-                if len(costs.distances):
-                    key, level = states.keys[state, term] ^ costs.keys[qubit], survey.levels[term]
-                    cost = cost_of(costs, columns, int(np.int64(term)), key, qubit)
-                    totals[letters, side] += (
-                        worth[level, cost] - worth[level, states.costs[state, term]]
-                    )
-                else:
-                    totals[letters, _A] += survey.changes[term, (on_a & on_b) >> shift & ONE]
-    for letters in range(16 * (not len(costs.distances))):
-        totals[letters, _B] = totals[letters, _A]
+                count = _add_pairs(costs, strings, 64 * word + trailing_zeros(left), tries, count)
+                if count == len(tries.pairs):
+                    return count
+                left &= left - ONE
+    return count
 
 
-@helper
-def _growth(columns: Words, first: int, a: int, b: int, move: int) -> int:
-    """Give the change in weight of the tableau, whose strings begin at word ``first``."""
-    n, change = len(columns) // 2, 0
-    for word in range(first, first + ((3 * n + 63) >> 6)):
-        xa, za, xb, zb = (
-            columns[a, word],
-            columns[n + a, word],
-            columns[b, word],
-            columns[n + b, word],
-        )
-        change -= popcount(xa | za) + popcount(xb | zb)
-        xa, za, xb, zb = controlled_pauli(xa, za, xb, zb, move)
-        change += popcount(xa | za) + popcount(xb | zb)
-    return change
-
-
-@helper
-def _make_room(best: np.ndarray, found: int, score: int) -> int:
-    """Free the place of a score among the ``found`` best, in descending order, or give -1."""
-    place = found
-    while place and best[place - 1].score < score:
-        place -= 1
+@inlined
+def _make_room(tries: _Tries, score: int) -> int:
+    """Rank a score that beats the last, and give the slot for its choice, or -1 for a repeat."""
+    scores, slots = tries.scores, tries.slots
+    place, span = np.uint64(0), np.uint64(len(scores))
+    while span > ONE:
+        half = span >> ONE
+        place += half if scores[place + half - ONE] > score else np.uint64(0)
+        span -= half
     # Equal scores nearly always mean the same moves in another order.
-    if place == len(best) or (place and best[place - 1].score == score):
+    if scores[place] == score:
         return -1
-    for row in range(min(found, len(best) - 1), place, -1):
-        best[row] = best[row - 1]
-    return place
+    slot = slots[-1]
+    lanes.shift(scores[place:])
+    lanes.shift(slots[place:])
+    scores[place], slots[place] = score, slot
+    return slot
 
 
-@helper
+@inlined
+def _best_allowed(gains: Ints, allowed: int) -> int:
+    best = _NO_SCORE
+    for move in range(9):
+        best = max(best, gains[move] if allowed >> move & 1 else _NO_SCORE)
+    return best
+
+
+@inlined
 def _offer_moves(
     states: States,
     order: Order,
     costs: Costs,
     scoring: Scoring,
-    survey: _Survey,
+    survey: Survey,
+    tries: _Tries,
     state: int,
-    best: np.ndarray,
-    found: int,
-) -> int:
-    """Score a state's moves and keep the best in ``best``. Give how many that now holds."""
-    tally = states.tallies[state]
-    now, num_due = _score_rotations(states, order, state, scoring.worth, survey)
-    for index in range(_choose_pairs(states, costs, state, survey, num_due)):
-        a, b, allowed = survey.pairs[index].a, survey.pairs[index].b, survey.pairs[index].allowed
-        _sum_by_letters(states, costs, state, scoring.worth, survey, a, b)
+) -> None:
+    """Score a state's moves, and rank those that are among the best so far."""
+    tally, strings, gains = states.tallies[state], strings_of(states, state), survey.gains
+    worth, cheapest = take_survey(states, order, state, scoring, survey)
+    worth += scoring.unit * tally.finished + scoring.first_extra * tally.blocks
+    width, begun = len(tries.scores), order.begun if tally.stalled < _PATIENCE else order.begun[:0]
+    for index in range(_choose_pairs(costs, strings, survey, tries, cheapest, begun)):
+        pair = tries.pairs[index]
+        a, b = pair.a, pair.b
         below = max(states.layers[state, a], states.layers[state, b])
-        due = tally.charges + scoring.lateness * below + scoring.deepening * (below == tally.depth)
-        if len(scoring.link_charges):
-            due += scoring.link_charges[a, b]
+        charges = tally.charges + scoring.lateness * below
+        charges += scoring.deepening if below == tally.depth else 0
+        charges += scoring.link_charges[a, b] if len(scoring.link_charges) else 0
+        before = worth - charges
+        score_urgent(costs, strings, scoring.table, survey, a, b)
+        urgent = _best_allowed(gains, pair.allowed)
+        if before + urgent + tries.hope[0] < tries.scores[-1]:
+            continue
+        add_bulk(costs, strings, states.waiting[state], survey, a, b)
+        surprise = _best_allowed(gains, pair.allowed) - urgent - tries.hope[0]
+        tries.hope[0] += surprise >> (_HOPE_RISE if surprise > 0 else _HOPE_FALL)
         for move in range(9):
-            if not allowed >> move & 1:
-                continue
-            charges = due
-            if scoring.anchor:
-                charges += scoring.anchor * _growth(
-                    states.columns[state], len(survey.near), a, b, move
-                )
-            score = UNIT * tally.finished + now - charges
-            for letters in range(1, 16):
-                score += survey.totals[letters, _TOGGLED[move, letters]]
-            place = _make_room(best, found, score)
-            if place >= 0:
-                choice, found = best[place], min(found + 1, len(best))
-                choice.score, choice.parent, choice.charges = score, state % len(best), charges
-                choice.a, choice.b, choice.move = a, b, move
-    return found
+            if pair.allowed >> move & 1 and before + gains[move] > tries.scores[-1]:
+                slot = _make_room(tries, before + gains[move])
+                if slot >= 0:
+                    choice, tries.charges[slot] = tries.choices[slot], charges
+                    choice.parent = state if state < width else state - width
+                    choice.a, choice.b, choice.move = a, b, move
 
 
 @kernel
@@ -317,7 +271,8 @@ def _advance(
     order: Order,
     costs: Costs,
     scoring: Scoring,
-    survey: _Survey,
+    survey: Survey,
+    tries: _Tries,
     made: int,
     alive: int,
     trail: np.ndarray,
@@ -329,18 +284,22 @@ def _advance(
     """
     width = trail.shape[1]
     for step in range(len(trail)):
-        first, found = (made + step) % 2 * width, 0
+        first = (made + step) % 2 * width
+        for rank in range(width):
+            tries.scores[rank], tries.slots[rank] = _NO_SCORE, rank
         for state in range(first, first + alive):
             finish_ready(states, order, state)
-            if states.tallies[state].finished >= order.goal and not states.tallies[state].owed:
+            if states.tallies[state].finished >= order.goal and not states.tallies[state].remaining:
                 return step, alive, state - first
-            found = _offer_moves(states, order, costs, scoring, survey, state, trail[step], found)
-        for rank in range(found):
-            choice, child = trail[step, rank], width - first + rank
+            _offer_moves(states, order, costs, scoring, survey, tries, state)
+        alive = 0
+        while alive < width and tries.scores[alive] > _NO_SCORE:
+            slot, child = tries.slots[alive], width - first + alive
+            choice = trail[step, alive] = tries.choices[slot]
             copy_state(states, first + choice.parent, child)
-            make_move(states, costs, child, choice.a, choice.b, choice.move)
-            stamp = (made + step) * width + rank + 1
-            states.stamps[child, choice.a] = states.stamps[child, choice.b] = stamp
-            states.tallies[child].charges = choice.charges
-        alive = found
+            a, b = int(np.int64(choice.a)), int(np.int64(choice.b))
+            make_move(states, costs, child, a, b, int(np.int64(choice.move)), survey.scratch)
+            alive += 1
+            states.stamps[child, a] = states.stamps[child, b] = (made + step) * width + alive
+            states.tallies[child].charges = tries.charges[slot]
     return len(trail), alive, -1

@@ -16,7 +16,9 @@ def undoing_moves(steps: Ints, num_qubits: int, links: Links | None) -> list[Int
     """List ways to undo some steps up to one-qubit gates and, without links, a permutation."""
     tableau, back = tableau_of(steps, num_qubits), cancelled(moves_of(steps)[::-1], num_qubits)
     if links is None:
-        return [min(reducing_moves(tableau, _ATTEMPTS), key=len), back]
+        reducing = min(reducing_moves(tableau, _ATTEMPTS), key=len)
+        # What is left of the permutation takes at most three CX for each qubit.
+        return [reducing, back] if len(back) < len(reducing) + 3 * num_qubits else [reducing]
     back = cancelled(bridged(back, links), num_qubits)
     eliminating = eliminating_moves(tableau, links, len(back))
     return [back] if eliminating is None else [cancelled(eliminating, num_qubits), back]

@@ -5,17 +5,14 @@ each rotation starts from the Clifford that the one before left, and one Cliffor
 them all. A rotation may pass those that it commutes with, which leaves the unitary as it is.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from operator import itemgetter
-from typing import NamedTuple, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.quantumcircuit import ParameterValueType
 
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
 from qiskit_rsd.synthesis.gate_list import (
     RX,
@@ -25,22 +22,15 @@ from qiskit_rsd.synthesis.gate_list import (
     to_circuit,
     two_qubit_counts,
 )
-from qiskit_rsd.synthesis.networks.closing import closed_gates
-from qiskit_rsd.synthesis.networks.heuristics import ordered_heuristics
+from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of
 from qiskit_rsd.synthesis.networks.links import Links
-from qiskit_rsd.synthesis.networks.sweep import Heuristic, Rotations, sweep
+from qiskit_rsd.synthesis.networks.rotations import Rotations
+from qiskit_rsd.synthesis.networks.search import Candidate, NetworkSearch
+from qiskit_rsd.synthesis.networks.steps import moves_of
+from qiskit_rsd.synthesis.networks.work import budget, guessed_moves, setup_work, state_work
 
-# Rotations times beam width that an effort of one buys on a few qubits: about a second.
-_WORK = 150_000
-
-_Search = Callable[[Heuristic, int], Ints]
-
-
-class _Attempt(NamedTuple):
-    cx_count: int
-    search: _Search
-    heuristic: Heuristic
-    gates: Ints
+# A pass may meet many sequences, so none gets more than this work, in microseconds.
+_MOST_BUDGET = 8e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +57,11 @@ class Network:
         return circuit
 
 
-def affordable_width(num_rotations: int, num_qubits: int, effort: float) -> float:
-    """Give the total width of the beams that ``effort`` pays for."""
-    return effort * _WORK / (max(num_rotations, 1) * (1 + (num_qubits / 64) ** 2))
+def is_affordable(count: int, num_qubits: int, effort: float) -> bool:
+    """Tell whether an effort pays for even the narrowest search through ``count`` rotations."""
+    rotations = Rotations(np.broadcast_to(True, (count, 2 * num_qubits)))
+    work = setup_work(rotations) + state_work(rotations, count, guessed_moves(rotations, count))
+    return work <= effort * _MOST_BUDGET
 
 
 def find_network(strings: Bits, effort: float = 1.0, links: Links | None = None) -> Network:
@@ -86,41 +78,40 @@ def find_network(strings: Bits, effort: float = 1.0, links: Links | None = None)
         >>> find_network(np.hstack([paulis.x, paulis.z])).cx_count
         6
     """
-    size, count = strings.shape[1] // 2, len(strings)
-    width = int(min(affordable_width(count, size, effort), 4 * effort * count, 1024))
-    heuristics = ordered_heuristics(links)
-    searches = [partial(_closed, strings, links)]
-    if count > 2 and np.array_equal(strings, strings[::-1]):
-        searches.append(partial(_mirrored, strings, links))
-
-    def attempt(search: _Search, heuristic: Heuristic, share: int) -> _Attempt:
-        gates = search(heuristic, max(width // share, 1))
-        return _Attempt(two_qubit_counts(gates)[0], search, heuristic, gates)
-
-    tried = heuristics if width >= 2 * len(heuristics) else heuristics[:1]
-    share = 2 * len(tried) if len(tried) > 1 else 1
-    attempts = [attempt(search, heuristic, share) for search in searches for heuristic in tried]
-    if len(tried) > 1:
-        best = min(attempts, key=itemgetter(0))
-        attempts.append(attempt(best.search, best.heuristic, 2))
-    gates = min(attempts, key=itemgetter(0)).gates
+    whole, size = Rotations(strings, links=links, closes=True), strings.shape[1] // 2
+    candidates = [Candidate("closed", whole, _closed_price)]
+    if len(strings) > 2 and np.array_equal(strings, strings[::-1]):
+        half = Rotations(strings[: (len(strings) + 1) // 2], links=links)
+        candidates.append(Candidate("mirrored", half, _mirrored_price))
+    search = NetworkSearch(candidates, "cx", min(budget(whole), _MOST_BUDGET), seed=0)
+    found = search.run(effort, executor=None, progress=False)
+    if candidates[found.candidate].name == "mirrored":
+        gates = _mirrored(strings, found.steps)
+    else:
+        gates = _closed(whole, found.steps)
     return Network(gates, size, -vacuum_phase(gates, size))
 
 
-def _closed(strings: Bits, links: Links | None, heuristic: Heuristic, width: int) -> Ints:
+def _closed(rotations: Rotations, steps: Ints) -> Ints:
     """Go through all the rotations, and then undo the Clifford."""
-    steps = cast(Ints, sweep(Rotations(strings, None, links), heuristic, width))
-    return min(
-        closed_gates(strings, np.zeros(len(strings), bool), steps, links), key=two_qubit_counts
-    )
+    signs = np.zeros(len(rotations.strings), dtype=bool)
+    return min(closed_gates(rotations.strings, signs, steps, rotations.links), key=two_qubit_counts)
 
 
-def _mirrored(strings: Bits, links: Links | None, heuristic: Heuristic, width: int) -> Ints:
+def _closed_price(rotations: Rotations, steps: Ints) -> Floats:
+    moves = pairs_of(_closed(rotations, steps))
+    return count_and_depth(moves, rotations.num_qubits, rotations.links)
+
+
+def _mirrored(strings: Bits, steps: Ints) -> Ints:
     """Go through half of a palindrome, and come back the same way."""
-    half, last = strings[: (len(strings) + 1) // 2], len(strings) - 1
-    there = realize_open(half, cast(Ints, sweep(Rotations(half, None, links), heuristic, width)))
+    there, last = realize_open(strings, steps), len(strings) - 1
     back = inverted(there)
     turns, negative = back[:, 0] >= RX, back[:, 2] < 0
     twins = last - np.where(negative, ~back[:, 2], back[:, 2])
     back[turns, 2] = np.where(negative, ~twins, twins)[turns]
     return np.vstack([there, back[~turns | (2 * twins != last)]])
+
+
+def _mirrored_price(half: Rotations, steps: Ints) -> Floats:
+    return 2 * count_and_depth(moves_of(steps), half.num_qubits, half.links)

@@ -12,8 +12,8 @@ from qiskit_rsd.pauli.moves import X, Z
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.ladders.cost import Letters, letters_of
 from qiskit_rsd.synthesis.networks.links import Links
+from qiskit_rsd.synthesis.networks.rotations import Rotations
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, moves_between
-from qiskit_rsd.synthesis.networks.sweep import Rotations
 
 Neighbours = list[list[int]]
 _ROWS_TRIED = 6
@@ -64,7 +64,7 @@ def _gather(
 
 def ladders(rotations: Rotations) -> Ints:
     """Give steps that take the blocks as they come, and share only the ends of ladders."""
-    strings, blocks, links, order = rotations
+    strings, blocks, links, order = rotations[:4]
     neighbours, terms = None if links is None else _neighbours(links), np.arange(len(strings))
     if order is not None:
         terms = order
@@ -93,9 +93,9 @@ def bridged(moves: Ints, links: Links) -> Ints:
         path = links.path(a, b)
         controls = [4 * a + move // 3 + 1, *(4 * qubit + Z for qubit in path[1:-1])]
         targets = [*(4 * qubit + X for qubit in path[1:-1]), 4 * b + move % 3 + 1]
-        rungs = list(zip(controls, targets, strict=True))
+        chain = list(zip(controls, targets, strict=True))
         # The parity of the whole path, and then that of its middle again.
-        sites += rungs + rungs[-2::-1] + rungs[1:] + rungs[-2:0:-1]
+        sites += chain + chain[-2::-1] + chain[1:] + chain[-2:0:-1]
     return moves_between(sites)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_rsd.pauli.bits import Bits, Ints, Words
 from qiskit_rsd.pauli.columns import pack_columns, padded_columns, split, unpack_columns
 from qiskit_rsd.pauli.moves import apply_move, letter_at, move_number
-from qiskit_rsd.runtime.jit import kernel
+from qiskit_rsd.runtime.jit import compact_kernel, kernel
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.ladders.cost import letters_of
 
@@ -37,9 +37,10 @@ def _follow(columns: Words, steps: Ints, layers: Ints, sites: Ints) -> None:
                 sites[index, 0] = sites[index, 1] = 4 * qubit + letter_at(columns, qubit, a)
 
 
-def after_moves(strings: Bits, steps: Ints) -> tuple[Bits, Ints]:
-    """Give what the moves make of some strings, and by qubit the layer of its last move."""
-    columns, layers = padded_columns(pack_columns(strings)), np.zeros(strings.shape[1] // 2, int)
+def after_moves(strings: Bits, steps: Ints, layers: Ints | None = None) -> tuple[Bits, Ints]:
+    """Give what the moves make of some strings, and of the layer of each qubit's last move."""
+    columns = padded_columns(pack_columns(strings))
+    layers = np.zeros(strings.shape[1] // 2, dtype=np.int64) if layers is None else layers.copy()
     _follow(columns, moves_of(steps), layers, NO_STEPS)
     return unpack_columns(columns, len(strings)), layers
 
@@ -76,17 +77,23 @@ def relabelled(steps: Ints, tableau: Bits) -> Ints:
     return result
 
 
-def _before_rotations(sites: Ints, num_qubits: int) -> Bits:
-    """Mark the moves that commute with every step before them that is not so marked."""
+@compact_kernel
+def _mark_early(sites: Ints, letters: Ints, early: Bits) -> None:
     # Steps commute where they have one letter. A set of letters is a mask.
-    letters, early = [0] * num_qubits, np.zeros(len(sites), dtype=bool)
-    for index, (a, b) in enumerate(sites.tolist()):
+    for index in range(len(sites)):
+        a, b = sites[index, 0], sites[index, 1]
         on_a, on_b = 1 << (a & 3), 1 << (b & 3)
         if a == b or letters[a >> 2] & ~on_a or letters[b >> 2] & ~on_b:
             letters[a >> 2] |= on_a
             letters[b >> 2] |= on_b
         else:
             early[index] = True
+
+
+def _before_rotations(sites: Ints, num_qubits: int) -> Bits:
+    """Mark the moves that commute with every step before them that is not so marked."""
+    early = np.zeros(len(sites), dtype=bool)
+    _mark_early(np.ascontiguousarray(sites), np.zeros(num_qubits, dtype=np.int64), early)
     return early
 
 
@@ -106,15 +113,23 @@ def split_ends(strings: Bits, steps: Ints) -> tuple[Ints, Ints]:
     return steps[early], steps[~early]
 
 
+@compact_kernel
+def _mark_cancelled(sites: Ints, last: Ints, below: Ints, kept: Bits) -> None:
+    """Keep a stack of moves for each qubit: ``last`` has its top, and ``below`` the links."""
+    for index in range(len(sites)):
+        a, b = sites[index, 0] >> 2, sites[index, 1] >> 2
+        top = last[a]
+        meets = top >= 0 and top == last[b]
+        if meets and sites[top, 0] == sites[index, 0] and sites[top, 1] == sites[index, 1]:
+            kept[top] = kept[index] = False
+            last[a], last[b] = below[top, 0], below[top, 1]
+        else:
+            below[index, 0], below[index, 1] = last[a], last[b]
+            last[a] = last[b] = index
+
+
 def cancelled(moves: Ints, num_qubits: int) -> Ints:
     """Drop pairs of equal moves with nothing between them on their qubits."""
-    stacks: list[list[int]] = [[-1] for _ in range(num_qubits)]
-    sites, kept = np.sort(_move_sites(moves)).tolist(), np.ones(len(moves), dtype=bool)
-    for index, (a, b, _) in enumerate(moves.tolist()):
-        last = stacks[a][-1]
-        if last >= 0 and last == stacks[b][-1] and sites[last] == sites[index]:
-            kept[[stacks[a].pop(), stacks[b].pop(), index]] = False
-        else:
-            stacks[a].append(index)
-            stacks[b].append(index)
+    sites, kept = np.sort(_move_sites(moves)), np.ones(len(moves), dtype=bool)
+    _mark_cancelled(sites, np.full(num_qubits, -1), np.zeros_like(sites), kept)
     return moves[kept]

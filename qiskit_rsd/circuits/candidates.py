@@ -1,0 +1,147 @@
+"""How candidates are made: each is a frame, a layout on the device, and perhaps first steps."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from qiskit_rsd.device.embedding import chain_interactions, string_interactions
+from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import invert_basis, product
+from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
+from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.networks.closing import undoing_moves
+from qiskit_rsd.synthesis.networks.heuristics import FITTED
+from qiskit_rsd.synthesis.networks.links import links_of
+from qiskit_rsd.synthesis.networks.rotations import Rotations
+from qiskit_rsd.synthesis.networks.search import Candidate, Price
+from qiskit_rsd.synthesis.networks.spanning import bridged
+from qiskit_rsd.synthesis.networks.steps import NO_STEPS, relabelled, tableau_of
+from qiskit_rsd.synthesis.networks.sweep import along, sweep
+from qiskit_rsd.synthesis.swaps.plans import SwapPlan
+
+ON_A_PATH = " on a path"
+"""Ends the name of a candidate whose qubits lie along a path."""
+
+# A term between two chains is done last and never undone, so a gap costs it half as much.
+_BETWEEN_CHAINS = 0.5
+_LEADING_WIDTH = 16
+_REDUCTION_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class CandidateMaker:
+    """Makes candidates for one set of rotations.
+
+    Attributes:
+        price: What a network costs.
+        rotations: In the caller's frame, and without links.
+        regions: The device, if there is one.
+        rng: Breaks ties between layouts.
+    """
+
+    price: Price
+    rotations: Rotations
+    regions: Regions | None
+    rng: np.random.Generator
+
+    def anywhere(self, name: str) -> Candidate:
+        """Stay in the caller's frame, and search for no layout."""
+        candidate = self._in_frame(name, None)
+        if self.regions is None:
+            return candidate
+        return _placed(candidate, self.regions, self.regions.compact(self.rotations.num_qubits))
+
+    def on_a_path(self, name: str) -> Candidate:
+        """Stay in the caller's frame, with the qubits in their order along a path."""
+        candidate = self._in_frame(name, None)
+        if self.regions is None:
+            return candidate
+        return _placed(candidate, self.regions, self._path, ON_A_PATH)
+
+    def on_regions(
+        self, name: str, frame: Bits | None, layout: tuple[int, ...] | None = None
+    ) -> list[Candidate]:
+        """Fit a frame into a compact region and into a path, and try ``layout`` if that works."""
+        candidate, regions = self._in_frame(name, frame), self.regions
+        if regions is None:
+            return [candidate]
+        weights = string_interactions(candidate.rotations.strings)
+        compact = regions.compact(self.rotations.num_qubits)
+        found = {
+            " on a compact region": regions.fitted(weights, self.rng, compact),
+            ON_A_PATH: regions.fitted(weights, self.rng, self._path),
+            " on its own layout": None if layout is None else regions.of_layout(layout),
+        }
+        return [
+            _placed(candidate, regions, region, where)
+            for where, region in found.items()
+            if region is not None
+        ]
+
+    def with_swaps(
+        self, name: str, plan: SwapPlan, chain: Bits, may_reframe: bool, is_kept: bool
+    ) -> Candidate:
+        """Begin with a swap network.
+
+        Args:
+            name: The candidate's.
+            plan: The swap network.
+            chain: The tableau from the caller's frame to the plan's Jordan-Wigner chain.
+            may_reframe: Whether the mapping may change. If not, moves lead to the chain.
+            is_kept: Whether the beam must leave all its moves as they are.
+        """
+        size, connecting = self.rotations.num_qubits, NO_STEPS
+        moves, between = plan.moves, np.pad(plan.unfinished, ((0, 0), (0, 1)))
+        candidate = self._in_frame(name, chain if may_reframe else None)
+        if not may_reframe:
+            inverse = invert_basis(chain)
+            connecting = min(reducing_moves(inverse, _REDUCTION_ATTEMPTS), key=len)
+            rest = product(inverse, tableau_of(connecting, size))
+            moves, between = relabelled(moves, rest), relabelled(between, rest)
+        if self.regions is not None:
+            weights = np.zeros((size, size))
+            np.add.at(weights, tuple(moves[:, :2].T), 1)
+            np.add.at(weights, tuple(between[:, :2].T), _BETWEEN_CHAINS)
+            region = self.regions.fitted(weights + weights.T, self.rng)
+            candidate = _placed(candidate, self.regions, region)
+        if (links := candidate.rotations.links) is not None:
+            if len(connecting):
+                linked = min(undoing_moves(connecting[::-1], size, links), key=len)
+                rest = tableau_of(np.vstack([connecting[::-1], linked]), size)
+                connecting, moves = linked, relabelled(moves, rest)
+            moves = bridged(moves, links)
+        prefix = along(candidate.rotations, np.vstack([connecting, moves]))
+        return candidate._replace(prefix=prefix, kept=len(prefix) if is_kept else 0)
+
+    @cached_property
+    def _path(self) -> Ints:
+        chain = chain_interactions(self.rotations.num_qubits)
+        return cast(Regions, self.regions).fitted(chain, self.rng)
+
+    def _in_frame(self, name: str, frame: Bits | None) -> Candidate:
+        """Begin after a Clifford, which becomes part of the mapping and so costs nothing."""
+        rotations = self.rotations if frame is None else self.rotations.in_frame(frame)
+        return Candidate(name, rotations, self.price, frame=frame)
+
+
+def _placed(candidate: Candidate, regions: Regions, region: Ints, where: str = "") -> Candidate:
+    rotations = candidate.rotations._replace(links=links_of(regions, region))
+    name, layout = candidate.name + where, regions.layout(region)
+    return candidate._replace(name=name, rotations=rotations, layout=layout)
+
+
+def led_by(candidate: Candidate, terms: Ints) -> Candidate:
+    """Make some terms, each a block by itself, come first, unless there are first steps."""
+    rotations, prefix = candidate.rotations, candidate.prefix
+    if len(terms) and not len(prefix):
+        part = Rotations(rotations.strings[terms], np.arange(len(terms)), rotations.links)
+        prefix = cast(Ints, sweep(part, FITTED["sparse"][0], _LEADING_WIDTH))
+        turns = prefix[:, 1] == ROTATE
+        prefix[turns, 0] = terms[prefix[turns, 0]]
+    places = np.flatnonzero(np.isin(prefix[:, 0], terms) & (prefix[:, 1] == ROTATE))
+    return candidate._replace(
+        prefix=prefix, kept=max(candidate.kept, int(places.max(initial=-1)) + 1)
+    )

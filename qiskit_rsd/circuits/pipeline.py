@@ -1,0 +1,80 @@
+"""What every compiler does with its rotations: plan, search, and deliver, also after Ctrl-C."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from qiskit_rsd.circuits.candidates import CandidateMaker
+from qiskit_rsd.circuits.planner import Task, plan
+from qiskit_rsd.circuits.request import Request
+from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.pauli.bits import Ints
+from qiskit_rsd.search.result import SearchInterrupted
+from qiskit_rsd.synthesis.networks.search import Candidate, NetworkSearch
+from qiskit_rsd.synthesis.networks.spanning import ladders
+from qiskit_rsd.synthesis.networks.work import budget
+
+Value = TypeVar("Value")
+
+
+def despite_ctrl_c(stage: Callable[[], Value]) -> tuple[Value, bool]:
+    """Run a short stage without which a search would be lost, and tell whether Ctrl-C came.
+
+    A second Ctrl-C does end it.
+    """
+    try:
+        return stage(), False
+    except KeyboardInterrupt:
+        return stage(), True
+
+
+class Outcome(NamedTuple):
+    """The best network."""
+
+    candidate: Candidate
+    steps: Ints
+    interrupted: bool
+
+    @property
+    def layout(self) -> list[int] | None:
+        """The physical qubits, if there is a device."""
+        return None if self.candidate.layout is None else list(self.candidate.layout)
+
+    def deliver(self, finish: Callable[[], CompiledCircuit]) -> CompiledCircuit:
+        """Return what ``finish`` makes, or after Ctrl-C raise it with its circuit still unbuilt."""
+        compiled, interrupted = despite_ctrl_c(finish)
+        if not (interrupted or self.interrupted):
+            with suppress(KeyboardInterrupt):
+                compiled._build()
+                return compiled
+        raise SearchInterrupted(compiled.mapper.result, compiled.mapper, compiled)
+
+
+def best_network(
+    task: Task, request: Request, regions: Regions | None, interrupted: bool = False
+) -> Outcome:
+    """Search from the planner's candidates.
+
+    Args:
+        task: The rotations.
+        request: The user's options.
+        regions: The device, if there is one.
+        interrupted: Whether Ctrl-C has come already. Ladders then stand in for a network.
+    """
+    planned: list[Candidate] = []
+    search = NetworkSearch(planned, request.objective, budget(task.rotations), int(request.seed))
+    try:
+        if len(task.rotations.strings) and not interrupted:
+            planned.extend(plan(task, request, regions))
+            search.run(float(request.effort), request.executor, request.progress)
+    except KeyboardInterrupt:
+        interrupted = True
+    if search.best is not None:
+        return Outcome(planned[search.best.candidate], search.best.steps, interrupted)
+    maker = CandidateMaker(task.price, task.rotations, regions, np.random.default_rng(request.seed))
+    planned.append(maker.anywhere("ladders"))
+    lightest = min(planned, key=lambda each: np.count_nonzero(each.rotations.strings))
+    return Outcome(lightest, ladders(lightest.rotations), interrupted)

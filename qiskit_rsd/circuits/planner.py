@@ -1,0 +1,170 @@
+"""The planner: which candidates a search tries, and why. All its thresholds are in ``RULES``."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from qiskit_rsd.circuits.candidates import ON_A_PATH, CandidateMaker, led_by
+from qiskit_rsd.circuits.request import Request
+from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.fermion.building import lightest_clifford
+from qiskit_rsd.fermion.chains import majorana_factors, to_jordan_wigner
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import split
+from qiskit_rsd.runtime.runner import Runner
+from qiskit_rsd.synthesis.networks.fixed_order import in_fixed_order, numberings
+from qiskit_rsd.synthesis.networks.rotations import FREE_WINDOW, MAX_WINDOW, Rotations
+from qiskit_rsd.synthesis.networks.search import Candidate, Price
+from qiskit_rsd.synthesis.networks.steps import rotations_of
+from qiskit_rsd.synthesis.swaps.graphs import Kinds, pair_kinds
+from qiskit_rsd.synthesis.swaps.plans import (
+    SwapPlan,
+    best_plans,
+    plan_swaps,
+    regular_plans,
+    swap_jobs,
+)
+
+
+class Rules(NamedTuple):
+    """The planner's thresholds."""
+
+    efforts: tuple[tuple[float, float, float], ...] = ((0, 0, 0.03), (0.2, 1, 0.15), (5, 10, 1.5))
+    """From each effort on, the efforts of annealing swap networks and of a light mapping."""
+    small_qubits: int = 16
+    """On so few, a light mapping is always tried, and the beam may redo a swap network's end."""
+    tight_cx: float = 1.4
+    """With at most so many CX for each long string, a swap network beats any light mapping."""
+    qubits_per_ring: int = 8
+    """A path's rings are opened if they are rarer, as on heavy hex: trees are much faster."""
+    fixed_from_qubits: int = 15
+    """From so many linked qubits on, a fixed order may beat a free one for a molecule."""
+    free_up_to_qubits: int = 19
+    """On more linked qubits, a free order loses for a molecule."""
+    free_sparse_up_to_qubits: int = 96
+    """On more than these, a free order is too slow for a lattice."""
+
+
+RULES = Rules()
+
+
+class Task(NamedTuple):
+    """What a compiler asks of the search."""
+
+    rotations: Rotations
+    price: Price
+    majoranas: Bits | None = None
+    """The Majorana strings of the mapping that gave the rotations, if it has a qubit a mode."""
+    may_reframe: bool = False
+    """Whether a Clifford may be added to that mapping, which must then be Jordan-Wigner."""
+    layout: tuple[int, ...] | None = None
+    """A layout to try among others."""
+    leading: Ints = np.zeros(0, dtype=np.int64)
+    """Rotations that should come first."""
+
+
+def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Candidate]:
+    """Yield the candidates for a task. More effort only adds to them.
+
+    Raises:
+        KeyboardInterrupt: On Ctrl-C. What has been yielded is still of use.
+    """
+    rotations, kinds, swaps = task.rotations, _pair_kinds(task), list[SwapPlan]()
+    maker = CandidateMaker(task.price, rotations, regions, np.random.default_rng(request.seed))
+    is_small = rotations.num_qubits <= RULES.small_qubits
+    for effort, swap_effort, mapping_effort in RULES.efforts:
+        if effort > request.effort:
+            return
+        is_first, interrupted, found = effort == 0, False, list[Candidate]()
+
+        # Lattices: swap networks, first the regular ones and later those that annealing improves.
+        if kinds is not None:
+            new = _swap_plans(kinds, rotations, request, swap_effort, swaps)
+            swaps += new
+            name = "regular swap network" if is_first else "annealed swap network"
+            for each in new:
+                chain = to_jordan_wigner(cast(Bits, task.majoranas), each.order)
+                found.append(maker.with_swaps(name, each, chain, task.may_reframe, not is_small))
+
+        if not task.may_reframe:
+            # The frame is given, and only its layout is open.
+            found += maker.on_regions("given mapping", None, task.layout) if is_first else []
+        elif is_small or not _swaps_win(swaps, rotations, regions is not None):
+            # Jordan-Wigner suits a path, and the fixed order of a large molecule.
+            if is_first and not swaps and (regions or len(rotations.strings) > FREE_WINDOW):
+                found.append(maker.on_a_path("Jordan-Wigner"))
+            # A molecule's network soon leaves its first frame, so a rough mapping does for it.
+            if is_first or not (rotations.is_dense or is_small):
+                options = request.search_options(mapping_effort)
+                frame, interrupted = lightest_clifford(rotations.strings, options)
+                found += maker.on_regions("light mapping", frame)
+
+        for candidate in found:
+            begun = led_by(_without_rare_rings(candidate), task.leading)
+            yield from _orders(begun._replace(least_effort=effort))
+        if interrupted:
+            raise KeyboardInterrupt
+
+
+def _pair_kinds(task: Task) -> Kinds | None:
+    """Give the terms on pairs of modes, if a swap network could do most of the task."""
+    rotations = task.rotations
+    if task.majoranas is None or rotations.blocks is None or rotations.state is not None:
+        return None
+    if len(rotations.strings) > MAX_WINDOW:
+        return None
+    return pair_kinds(majorana_factors(rotations.strings, task.majoranas))
+
+
+def _swap_plans(
+    kinds: Kinds, rotations: Rotations, request: Request, effort: float, known: list[SwapPlan]
+) -> list[SwapPlan]:
+    """Give the regular swap networks or, with an effort, annealed ones among the best so far."""
+    size, on_device = rotations.num_qubits, request.coupling_map is not None
+    if not effort:
+        return regular_plans(kinds, size, on_device)
+    jobs = swap_jobs(kinds, size, on_device, effort, int(request.seed))
+    with Runner((kinds, size), 1, request.executor, request.progress, "Swap network") as runner:
+        annealed = runner.run(plan_swaps, jobs, 1)
+    return [each for each in best_plans(known + annealed) if all(each is not old for old in known)]
+
+
+def _swaps_win(swaps: list[SwapPlan], rotations: Rotations, on_device: bool) -> bool:
+    """Tell whether a swap network is sure to beat the beam. It never is if it must be undone."""
+    if not swaps or rotations.closes:
+        return False
+    long = int(np.count_nonzero(np.logical_or(*split(rotations.strings)).sum(axis=1) > 1))
+    return on_device or min(each.cx for each in swaps) <= RULES.tight_cx * long
+
+
+def _without_rare_rings(candidate: Candidate) -> Candidate:
+    """Open the rings that a path closes by chance. A compact region needs its own."""
+    rotations, links = candidate.rotations, candidate.rotations.links
+    if links is None or not candidate.name.endswith(ON_A_PATH):
+        return candidate
+    if not 0 < links.num_rings * RULES.qubits_per_ring <= rotations.num_qubits:
+        return candidate
+    return candidate._replace(rotations=rotations._replace(links=links.spanning_tree()))
+
+
+def _orders(candidate: Candidate) -> Iterator[Candidate]:
+    """Leave the order of the blocks to the beam, or fix it in advance, or try both."""
+    rotations, done = candidate.rotations, len(rotations_of(candidate.prefix))
+    has_choice = rotations.blocks is not None and 2 * done <= len(rotations.strings)
+    free, fixed = _order_choices(rotations) if has_choice else (True, False)
+    if free:
+        yield candidate
+    for qubits in numberings(rotations) if fixed else ():
+        ordered = in_fixed_order(rotations, candidate.prefix, qubits)
+        yield candidate._replace(name=f"{candidate.name}, in a fixed order", rotations=ordered)
+
+
+def _order_choices(rotations: Rotations) -> tuple[bool, bool]:
+    """Tell whether a free order may win, and whether a fixed one may."""
+    size = rotations.num_qubits
+    if rotations.links is None:
+        return True, rotations.is_dense and len(rotations.strings) > FREE_WINDOW
+    if rotations.is_dense:
+        return size <= RULES.free_up_to_qubits, size >= RULES.fixed_from_qubits
+    return size <= RULES.free_sparse_up_to_qubits, size > RULES.free_sparse_up_to_qubits

@@ -1,0 +1,59 @@
+"""The options that all the compilers share."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit_rsd.device.graph import usable_graph
+from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.search.driver import Options
+
+OBJECTIVES = ("cx", "depth")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A compiler's options, checked. ``compile_trotter`` describes them."""
+
+    mapper: RSDMapper | None
+    coupling_map: Any
+    objective: str
+    effort: float
+    seed: int
+    executor: Executor | None
+    progress: bool | None
+
+    def __post_init__(self) -> None:
+        self.search_options(self.effort)
+        if not isinstance(self.objective, str) or self.objective not in OBJECTIVES:
+            raise ValueError(f"unknown objective {self.objective!r}; use 'cx' or 'depth'")
+        if self.mapper is not None and not isinstance(self.mapper, RSDMapper):
+            raise TypeError(
+                f"mapper must be an RSDMapper, not a {type(self.mapper).__name__}; leave it out "
+                "to let the compiler choose the mapping"
+            )
+
+    @cached_property
+    def mapping(self) -> Mapping | None:
+        """The mapping that the user has fixed."""
+        return None if self.mapper is None else mapping_of(self.mapper)
+
+    @property
+    def num_modes(self) -> int | None:
+        """The modes of that mapping."""
+        return None if self.mapping is None else self.mapping.num_modes
+
+    def regions(self, num_qubits: int) -> Regions | None:
+        """Read the device, and refuse one that is too small."""
+        if self.coupling_map is None:
+            return None
+        return Regions(usable_graph(self.coupling_map, num_qubits))
+
+    def search_options(self, effort: float) -> Options:
+        """Give the options for a search for a mapping."""
+        return Options(
+            effort=effort, seed=self.seed, executor=self.executor, progress=self.progress
+        )
