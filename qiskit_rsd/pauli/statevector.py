@@ -124,7 +124,8 @@ def _rotate(state: Amplitudes, space: Space, masks: Masks, turns: Amplitudes) ->
         flips, phase = _flips_and_phase(masks, run)
         for place in range(len(state)):
             here = space.states[place]
-            if here ^ flips < here or (other := space.places[here ^ flips]) < 0:
+            other = space.places[here ^ flips] if here ^ flips >= here else -1
+            if other < 0:
                 continue
             # Multiplying the strings' phases adds their angles, with no call to sine or cosine.
             turn = 1 + 0j
@@ -144,7 +145,8 @@ def _apply(
         flips, phase = _flips_and_phase(masks, run)
         for place in range(len(state)):
             here = space.states[place]
-            if here ^ flips < here or (other := space.places[here ^ flips]) < 0:
+            other = space.places[here ^ flips] if here ^ flips >= here else -1
+            if other < 0:
                 continue
             element = phase * _signed_sum(masks, factors, run, here)
             result[other] += element * state[place]
