@@ -1,96 +1,237 @@
-"""A compiled circuit as data that JSON can hold. ``docs/reference/saved-format.md`` describes it.
+"""Numbers, parameter expressions, operators and circuits as values that JSON can hold.
 
-The gates are written as QPY, which every later Qiskit reads, with parameters and the global phase.
+``docs/reference/saved-format.md`` describes them. Qiskit's QPY is not used: a Qiskit may refuse
+what a later one wrote, and reading it calls whichever classes the file names.
 """
 
-import base64
-import io
-import zlib
-from collections.abc import Callable
+import json
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, reduce
+from operator import add, methodcaller, mul
 from typing import Any
+from uuid import UUID
 
-from qiskit import QuantumCircuit, qpy
+import numpy as np
+import sympy
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import (
+    Barrier,
+    CircuitInstruction,
+    Parameter,
+    ParameterExpression,
+    ParameterVector,
+    ParameterVectorElement,
+)
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import SparsePauliOp
+from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.fermion import saved
-from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 
-FORMAT = "qiskit-rsd circuit"
-VERSION = 1
-# The oldest that Qiskit 2 writes. Older ones hold expressions that need SymPy or SymEngine.
-_QPY_VERSION = max(13, qpy.QPY_COMPATIBILITY_VERSION)
-
-
-def _write_circuit(circuit: QuantumCircuit) -> str:
-    buffer = io.BytesIO()
-    try:
-        qpy.dump(circuit, buffer, version=_QPY_VERSION)
-        text = base64.b64encode(zlib.compress(buffer.getvalue())).decode()
-        # QPY does not say when it loses something, such as the matrix of a user's own gate class.
-        known = circuit.count_ops().keys() <= {"barrier", *get_standard_gate_name_mapping()}
-        if known and not circuit.metadata:
-            return text
-        if (twin := _read_circuit(text)) == circuit and twin.metadata == circuit.metadata:
-            return text
-    except Exception as error:  # A user's gates and metadata may fail in any way.
-        raise ValueError(f"the circuit cannot be written as QPY: {error}") from error
-    raise ValueError("QPY would lose part of the circuit; decompose its own gates first")
+# Every function that a ParameterExpression has, under its name in SymPy.
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "add": lambda *terms: reduce(add, terms),
+    "mul": lambda *factors: reduce(mul, factors),
+    "pow": pow,
+    "abs": abs,
+    **{name: methodcaller(name) for name in ("sin", "cos", "tan", "exp", "log", "sign")},
+    **{f"a{name}": methodcaller(f"arc{name}") for name in ("sin", "cos", "tan")},
+    "conjugate": methodcaller("conjugate"),
+}
+# A delay has a unit, which the format does not hold.
+_GATES = {name: gate for name, gate in get_standard_gate_name_mapping().items() if name != "delay"}
 
 
-def _read_circuit(text: str) -> QuantumCircuit:
-    return qpy.load(io.BytesIO(zlib.decompress(base64.b64decode(text))))[0]
+def write_value(value: complex | ParameterExpression) -> Any:
+    """Write a number or an expression, whose parameters keep their identity.
 
-
-def _write_operator(operator: SparsePauliOp) -> dict[str, Any]:
-    if not isinstance(operator, SparsePauliOp) or operator.coeffs.dtype == object:
-        raise ValueError("only a SparsePauliOp with numbers for coefficients can be written")
-    return {"num_qubits": operator.num_qubits, **saved.write_operator(operator)}
-
-
-def to_plain_data(fields: dict[str, Any], keep_objects: bool = False) -> dict[str, Any]:
-    """Write the fields of a ``CompiledCircuit``.
-
-    Args:
-        fields: Their values, by name.
-        keep_objects: For a pickle. The mapper then stays an object, which pickles as plain data
-            itself, and so does a circuit or an operator that data cannot hold.
+    >>> time = Parameter("t")
+    >>> twin = read_value(json.loads(json.dumps(write_value(time.sin() / 2))))
+    >>> float(twin.assign(time, math.pi / 2))
+    0.5
     """
-
-    def written(name: str, write: Callable[[Any], Any]) -> Any:
-        try:
-            return write(fields[name])
-        except ValueError:
-            if keep_objects:
-                return fields[name]
-            raise
-
-    mapper, layout = fields["mapper"], fields["layout"]
+    if not isinstance(value, ParameterExpression) or not value.parameters:
+        return _write_number(value)
+    parameters = sorted(value.parameters, key=lambda parameter: parameter.name)
     return {
-        "format": FORMAT,
-        "version": VERSION,
-        "circuit": written("circuit", _write_circuit),
-        "mapper": mapper if keep_objects else saved.to_plain_data(mapping_of(mapper)),
-        "layout": None if layout is None else [int(qubit) for qubit in layout],
-        "operator": written("operator", _write_operator),
-        "excitations": [[list(map(int, modes)) for modes in e] for e in fields["excitations"]],
+        "parameters": [_write_parameter(parameter) for parameter in parameters],
+        "formula": _write_formula(sympy.sympify(value.sympify()), [p.name for p in parameters]),
     }
 
 
-def from_plain_data(content: dict[str, Any]) -> dict[str, Any]:
-    """Give the fields that ``to_plain_data`` wrote, in this release or an earlier one."""
-    saved.check_version(content["version"], VERSION, "the compiled circuit")
-    circuit, mapper, operator = content["circuit"], content["mapper"], content["operator"]
-    if isinstance(circuit, str):
-        circuit = _read_circuit(circuit)
-    if isinstance(mapper, dict):
-        mapper = RSDMapper(saved.from_plain_data(mapper))
-    if isinstance(operator, dict):
-        operator = saved.read_operator(operator, operator["num_qubits"])
+def read_value(entry: Any) -> Any:
+    """Read what ``write_value`` gave."""
+    if not isinstance(entry, dict):
+        return _read_formula(entry, [])
+    parameters = [_read_parameter(parameter) for parameter in entry["parameters"]]
+    value = _read_formula(entry["formula"], parameters)
+    # A parameter that has cancelled must still be bound, as in the original.
+    present = getattr(value, "parameters", ())
+    return reduce(add, [0 * each for each in parameters if each not in present], value)
+
+
+def _write_number(value: Any) -> Any:
+    number = complex(value)
+    if not (math.isfinite(number.real) and math.isfinite(number.imag)):
+        raise ValueError(f"{value} is not a finite number")
+    return ["complex", number.real, number.imag] if number.imag else number.real
+
+
+def _write_formula(formula: Any, names: list[str]) -> Any:
+    if formula.is_Symbol:
+        return ["parameter", names.index(formula.name)]
+    if formula.is_number:
+        return int(formula) if formula.is_Integer else _write_number(formula)
+    if (function := type(formula).__name__.lower()) not in _FUNCTIONS:
+        raise ValueError(f"the expression {formula} cannot be written; bind its parameters first")
+    return [function, *(_write_formula(argument, names) for argument in formula.args)]
+
+
+def _read_formula(entry: Any, parameters: Sequence[Parameter]) -> Any:
+    if type(entry) in (int, float):
+        return entry
+    function, *arguments = entry
+    if function == "parameter":
+        return parameters[arguments[0]]
+    if function == "complex":
+        return complex(*arguments)
+    return _FUNCTIONS[function](*(_read_formula(each, parameters) for each in arguments))
+
+
+def _write_parameter(parameter: Parameter) -> dict[str, Any]:
+    if not isinstance(parameter, ParameterVectorElement):
+        return {"name": parameter.name, "uuid": parameter.uuid.hex}
+    vector, index = parameter.vector, parameter.index
+    first = UUID(int=parameter.uuid.int - index)  # Qiskit numbers a vector's elements in turn.
+    length = max(len(vector), index + 1)
+    return {"name": vector.name, "uuid": first.hex, "length": length, "index": index}
+
+
+def _read_parameter(entry: dict[str, Any]) -> Parameter:
+    if "index" not in entry:
+        return Parameter(entry["name"], uuid=UUID(entry["uuid"]))
+    return _vector(entry["name"], entry["length"], UUID(entry["uuid"]))[entry["index"]]
+
+
+@lru_cache(maxsize=16)
+def _vector(name: str, length: int, first: UUID) -> ParameterVector:
+    if hasattr(ParameterVector, "uuid"):
+        return ParameterVector(name, length, uuid=first)
+    vector = ParameterVector(name)  # An older Qiskit has no public way to set the identity.
+    vector._root_uuid = first
+    vector.resize(length)
+    return vector
+
+
+def write_operator(operator: SparsePauliOp) -> dict[str, Any]:
+    """Write a qubit operator, whose coefficients may hold parameters."""
+    if not isinstance(operator, SparsePauliOp):
+        raise ValueError(f"the operator must be a SparsePauliOp, not a {type(operator).__name__}")
+    if operator.coeffs.dtype != object:
+        return {"num_qubits": operator.num_qubits, **saved.write_operator(operator)}
+    factors = [write_value(coefficient) for coefficient in operator.coeffs]
+    return write_operator(SparsePauliOp(operator.paulis)) | {"factors": factors}
+
+
+def read_operator(entry: dict[str, Any]) -> SparsePauliOp:
+    """Read what ``write_operator`` gave."""
+    operator = saved.read_operator(entry, entry["num_qubits"])
+    if "factors" not in entry:
+        return operator
+    pairs = zip(entry["factors"], operator.coeffs.tolist(), strict=True)
+    values = [read_value(factor) if c == 1 else read_value(factor) * c for factor, c in pairs]
+    return SparsePauliOp(operator.paulis, np.array(values, dtype=object))
+
+
+def write_generator(generator: FermionicOp) -> dict[str, Any]:
+    """Write a fermionic operator, with its terms in their order."""
+    if not isinstance(generator, FermionicOp):
+        raise ValueError(f"a generator must be a FermionicOp, not a {type(generator).__name__}")
+    terms = [[label, write_value(coefficient)] for label, coefficient in generator.items()]
+    return {"num_modes": int(generator.register_length), "terms": terms}
+
+
+def read_generator(entry: dict[str, Any]) -> FermionicOp:
+    """Read what ``write_generator`` gave."""
+    terms = {label: read_value(coefficient) for label, coefficient in entry["terms"]}
+    return FermionicOp(terms, entry["num_modes"])
+
+
+def write_circuit(circuit: QuantumCircuit) -> dict[str, Any]:
+    """Write a circuit of standard gates, barriers, measurements and resets.
+
+    Raises:
+        ValueError: If any part of it would be lost.
+    """
+    _check_circuit(circuit)
+    places = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
+    # Trotter steps repeat their gates, so each distinct one is written once.
+    gates: dict[tuple[Any, ...], int] = {}
+    order = []
+    for gate in circuit.data:
+        key = gate.name, gate.qubits + gate.clbits, tuple(gate.params)
+        if gate.label or not gate.is_standard_gate():
+            _check_gate(gate)
+        order.append(gates.setdefault(key, len(gates)))
+    written = cache(write_value)
     return {
-        "circuit": circuit,
-        "mapper": mapper,
-        "layout": content["layout"],
-        "operator": operator,
-        "excitations": [tuple(map(tuple, excitation)) for excitation in content["excitations"]],
+        "name": circuit.name,
+        "metadata": circuit.metadata,
+        "quantum_registers": [[register.name, register.size] for register in circuit.qregs],
+        "classical_registers": [[register.name, register.size] for register in circuit.cregs],
+        "global_phase": write_value(circuit.global_phase),
+        "gates": [
+            [name, [places[bit] for bit in bits], *map(written, angles)]
+            for name, bits, angles in gates
+        ],
+        "order": order,
     }
+
+
+def _check_circuit(circuit: QuantumCircuit) -> None:
+    bare = QuantumCircuit(*circuit.qregs, *circuit.cregs)
+    if circuit.layout is not None or (bare.qubits, bare.clbits) != (circuit.qubits, circuit.clbits):
+        raise ValueError(
+            "the circuit is transpiled, or has bits outside its registers; save the circuit as "
+            "it was compiled, and use qiskit.qpy for this one"
+        )
+    try:
+        if json.loads(json.dumps(circuit.metadata, allow_nan=False)) == circuit.metadata:
+            return
+    except (TypeError, ValueError):
+        pass
+    raise ValueError("JSON cannot hold the circuit's metadata; use text, numbers, lists and dicts")
+
+
+def _check_gate(gate: CircuitInstruction) -> None:
+    operation = gate.operation
+    model = Barrier(1) if gate.name == "barrier" else _GATES.get(gate.name)
+    is_standard = model is not None and getattr(operation, "base_class", None) is model.base_class
+    if not is_standard or gate.label or getattr(operation, "_condition", None):
+        raise ValueError(
+            f"the circuit's {gate.name!r} is not a standard gate without a label or a condition; "
+            "decompose it first, or use qiskit.qpy for this circuit"
+        )
+
+
+def read_circuit(entry: dict[str, Any]) -> QuantumCircuit:
+    """Read what ``write_circuit`` gave."""
+    circuit = QuantumCircuit(
+        *(QuantumRegister(size, name) for name, size in entry["quantum_registers"]),
+        *(ClassicalRegister(size, name) for name, size in entry["classical_registers"]),
+        name=entry["name"],
+        global_phase=read_value(entry["global_phase"]),
+        metadata=entry["metadata"],
+    )
+    distinct = circuit.copy_empty_like()
+    for name, bits, *angles in entry["gates"]:
+        operation = Barrier(len(bits)) if name == "barrier" else _GATES[name]
+        if operation.params:
+            operation = operation.base_class(*map(read_value, angles))
+        distinct.append(operation, bits[: operation.num_qubits], bits[operation.num_qubits :])
+    gates = list(distinct.data)
+    for index in entry["order"]:
+        # Qiskit documents `_append` as the fast path for instructions known to be valid.
+        circuit._append(gates[index])
+    return circuit

@@ -16,7 +16,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 
 from qiskit_rsd import CompiledCircuit, compile_trotter, compile_ucc, models
-from qiskit_rsd.circuits.plain_data import from_plain_data, to_plain_data
+from qiskit_rsd.circuits.saved import from_plain_data, to_plain_data
 from tests.circuits.test_trotter import product_formula
 from tests.circuits.test_ucc import assert_matches_nature
 from tests.oracles import assert_same_operator, molecule
@@ -90,7 +90,7 @@ def test_a_changed_circuit_is_counted_and_pickled_as_it_is():
     done.circuit.cx(0, 1)
     done.circuit.barrier(0, 1)
     assert repr(done) == f"<CompiledCircuit: 4 qubits, {count + 1} CX in {depth + 1} layers>"
-    done.circuit.unitary(np.diag([1, 1j]), 0)
+    done.circuit.u(0.1, TIME, 0.3, 0)
     done.circuit.measure_all()
     done.circuit.metadata = {"run": 3}
     assert_same(through_json(done), done)
@@ -128,13 +128,13 @@ def test_what_data_cannot_hold_is_pickled_as_it_is(metadata):
     done = replace(sample("numeric"), circuit=circuit)
     twin = through_pickle(done).circuit
     assert (Operator(twin), twin.metadata) == (Operator.from_label("X"), metadata or {})
-    with pytest.raises(ValueError, match="QPY"):
+    with pytest.raises(ValueError, match=r"decompose it first|JSON cannot hold"):
         through_json(done)
 
 
 def test_a_pickle_of_a_later_release_is_refused(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("qiskit_rsd.circuits.plain_data.VERSION", 99)
+        later.setattr("qiskit_rsd.circuits.saved.VERSION", 99)
         stream = pickle.dumps(sample("numeric"))
     with pytest.raises(ValueError, match=r"version 99.*upgrade qiskit-rsd"):
         pickle.loads(stream)

@@ -1,0 +1,58 @@
+"""The qubit operators whose expectation values are a user's operators' in a circuit's states."""
+
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from qiskit_rsd.fermion.encoding import Encoding
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians.terms import LadderTerms
+from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
+
+
+def fermionic_observable(source: Any, mapping: Mapping) -> SparsePauliOp:
+    """Map an operator, less the terms that leave the mapping's sector."""
+    terms = as_hamiltonian(source, mapping.num_modes).terms
+    if (size := max(terms.modes_used, terms.num_modes or mapping.num_modes)) != mapping.num_modes:
+        raise ValueError(
+            f"the operator has {size} modes, but the circuit has {mapping.num_modes}; give it "
+            f"num_spin_orbitals={mapping.num_modes}, and number the modes as the circuit does"
+        )
+    if isinstance(mapping.base, Encoding) and mapping.base.fixed:
+        terms = _within_sector(terms, mapping.base)
+    if not len(terms.coefficients):
+        return SparsePauliOp("I" * mapping.num_qubits, 0)
+    return mapping.map(Hamiltonian(terms))
+
+
+def _within_sector(terms: LadderTerms, encoding: Encoding) -> LadderTerms:
+    """Keep the terms that flip no removed qubit. The two strings of a mode flip the same ones."""
+    flips = np.packbits(encoding.strings[:, [qubit for qubit, _ in encoding.fixed]], axis=1)
+    so_far = np.bitwise_xor.accumulate(np.insert(flips[terms.factors], 0, 0, axis=0))
+    kept = (so_far[terms.starts[:-1]] == so_far[terms.starts[1:]]).all(axis=1)
+    lengths = np.diff(terms.starts)
+    return terms._replace(
+        starts=np.append(0, np.cumsum(lengths[kept])),
+        factors=terms.factors[np.repeat(kept, lengths)],
+        coefficients=terms.coefficients[kept],
+    )
+
+
+def qubit_observable(source: Any, num_qubits: int) -> SparsePauliOp:
+    """Convert a qubit operator, which must fit the qubits."""
+    operator = as_sparse_pauli_op(source)
+    spare = num_qubits - operator.num_qubits
+    # OpenFermion's operators do not say how many qubits they have.
+    if spare < 0 or (spare and isinstance(source, SparsePauliOp | SparseObservable)):
+        raise ValueError(
+            f"the operator has {operator.num_qubits} qubits, but the circuit's system has "
+            f"{num_qubits}; write it on those, without any control"
+        )
+    return widened(operator, num_qubits)
+
+
+def widened(operator: SparsePauliOp, num_qubits: int) -> SparsePauliOp:
+    """Add the identity on further qubits, after the operator's own."""
+    return operator.apply_layout(None, num_qubits)
