@@ -14,9 +14,11 @@ from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Floats
 from qiskit_rsd.pauli.columns import string_matrix
+from qiskit_rsd.runtime.checks import check_count
 from qiskit_rsd.runtime.limits import MAX_MAGNITUDE, MAX_ROTATIONS, check_qubits
 from qiskit_rsd.search import trees
 
+_MAX_ORDER = 20
 # Files round their integrals to about eight digits.
 _FILE_PRECISION = 1e-8
 _ARITHMETIC_PRECISION = 1e-14
@@ -126,6 +128,16 @@ def _check_rates(rates: Floats, least_share: float) -> None:
             f"a rotation multiplies the Parameter by about {least:.3g}, which Qiskit takes for "
             f"zero; {_RESCALE}"
         )
+
+
+def check_formula(order: int, steps: int) -> None:
+    """Require an order that Suzuki's formulas have, and at least one step."""
+    check_count("steps", steps, 1)
+    check_count("order", order, 1)
+    if order > 1 and order % 2:
+        raise ValueError(f"order must be 1 or even, not {order}; Suzuki's formulas are symmetric")
+    if order > _MAX_ORDER:
+        raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
 
 
 def check_rotations(count: int) -> None:

@@ -4,20 +4,16 @@ The moves before the first rotation are the network's *outer* moves. They cancel
 they stand once at each end of the circuit.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit.quantumcircuit import ParameterValueType
 
-from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import invert_basis, split, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate_strings
-from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
-from qiskit_rsd.synthesis.gate_list import CX, RX, inverted, realize, realize_open
+from qiskit_rsd.synthesis.gate_list import CX, realize, realize_open
 from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of, ranked
 from qiskit_rsd.synthesis.networks.rotations import FREE_WINDOW, Rotations
 from qiskit_rsd.synthesis.networks.steps import (
@@ -31,6 +27,20 @@ from qiskit_rsd.synthesis.networks.steps import (
 from qiskit_rsd.synthesis.networks.sweep import along
 
 _DOMINANCE = 2
+
+
+class GateNetwork(NamedTuple):
+    """A network as gate lists."""
+
+    prefix: Ints
+    """The outer moves."""
+    body: Ints
+    """One pass through the terms. For order 1 it also undoes its own Clifford."""
+
+    @property
+    def gates(self) -> Ints:
+        """The prefix and then the body."""
+        return np.vstack(self)
 
 
 class _Variant(NamedTuple):
@@ -56,7 +66,7 @@ class Formula:
     @property
     def passes(self) -> int:
         """How often the circuit goes through the terms."""
-        return self.steps * (1 if self.order == 1 else 2 * 5 ** (self.order // 2 - 1))
+        return num_passes(self.order, self.steps)
 
     @property
     def least_share(self) -> float:
@@ -69,28 +79,14 @@ class Formula:
     def __call__(self, rotations: Rotations, steps: Ints) -> Floats:
         return self._best_variant(rotations, steps).price
 
-    def blueprint(
-        self, rotations: Rotations, steps: Ints, coefficients: Floats, time: ParameterValueType
-    ) -> tuple[Blueprint, Ints]:
-        """Give the circuit for ``exp(-i time H)``, and the order in which it takes the terms."""
+    def network(self, rotations: Rotations, steps: Ints) -> tuple[GateNetwork, Ints]:
+        """Give the gates to repeat, and the order in which they take the terms."""
         _, outer, body, gates = self._best_variant(rotations, steps)
-        size = rotations.num_qubits
-
-        def part(gates: Ints, share: float) -> Piece:
-            factors = (2 * share / self.steps * coefficients).tolist()
-            return Piece(gates, [factor * time for factor in factors])
-
         if self.order == 1:
-            prefix = _exact_outer(outer, size)
-            repeated = replace(part(gates, 1), phase=-vacuum_phase(gates, size))
-            middle = [repeated] * self.steps
-        else:
-            gates = realize_open(rotations.strings, np.vstack([outer, body]))
-            cut = np.flatnonzero(gates[:, 0] == CX)[len(outer) - 1] + 1 if len(outer) else 0
-            prefix, shares = gates[:cut], _suzuki_shares(self.order) * self.steps
-            middle = list(_mirrored(gates[cut:], shares, part))
-        pieces = [Piece(prefix), *middle, Piece(inverted(prefix))]
-        return Blueprint(size, pieces), rotations_of(body)
+            return GateNetwork(_exact_outer(outer, rotations.num_qubits), gates), rotations_of(body)
+        gates = realize_open(rotations.strings, np.vstack([outer, body]))
+        cut = np.flatnonzero(gates[:, 0] == CX)[len(outer) - 1] + 1 if len(outer) else 0
+        return GateNetwork(gates[:cut], gates[cut:]), rotations_of(body)
 
     def _best_variant(self, rotations: Rotations, steps: Ints) -> _Variant:
         variants = self._variants(rotations, steps)
@@ -112,6 +108,11 @@ class Formula:
             for gates in closed_gates(*_after_outer(strings, outer), body, links):
                 each = count_and_depth(pairs_of(gates), size, links)
                 yield _Variant(once + self.passes * each, outer, body, gates)
+
+
+def num_passes(order: int, steps: int) -> int:
+    """Count how often a formula goes through the terms."""
+    return int(steps * (1 if order == 1 else 2 * 5 ** (order // 2 - 1)))
 
 
 def leading_terms(coefficients: Floats, diagonal: Bits, num_qubits: int) -> Ints:
@@ -155,36 +156,10 @@ def _outer_share(order: int) -> float:
     return float(1 / (4 - 4 ** (1 / (order - 1))))
 
 
-def _suzuki_shares(order: int) -> list[float]:
+def suzuki_shares(order: int) -> list[float]:
     """Give the share of a step's time that each second-order formula within it takes."""
     if order == 2:
         return [1.0]
     outer = _outer_share(order)
     factors = (outer, outer, 1 - 4 * outer, outer, outer)
-    return [factor * share for factor in factors for share in _suzuki_shares(order - 2)]
-
-
-def _outermost(gates: Ints) -> Bits:
-    """Mark the rotations that are the first gate on their qubit."""
-    qubits = np.where(gates[:, :1] == CX, gates[:, 1:], gates[:, 1:2]).ravel()
-    first = np.zeros(len(gates), dtype=bool)
-    first[np.unique(qubits, return_index=True)[1] // 2] = True
-    return first & (gates[:, 0] >= RX)
-
-
-def _mirrored(
-    gates: Ints, shares: list[float], part: Callable[[Ints, float], Piece]
-) -> Iterator[Piece]:
-    """Yield the gates and then their reverse for each share. Rotations that meet become one."""
-    is_first = _outermost(gates)
-    first, rest = gates[is_first], gates[~is_first]
-    is_last = _outermost(rest[::-1])[::-1]
-    last, core = rest[is_last], rest[~is_last]
-    joint = cache(lambda share: part(first, share))
-    there_and_back = cache(
-        lambda share: (part(core, share / 2), part(last, share), part(inverted(core), share / 2))
-    )
-    for before, share in zip([0.0, *shares], shares, strict=False):
-        yield joint((before + share) / 2)
-        yield from there_and_back(share)
-    yield joint(shares[-1] / 2)
+    return [factor * share for factor in factors for share in suzuki_shares(order - 2)]

@@ -9,10 +9,17 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.circuits.checks import check_angles, check_rotations, checked_time, hermitian_image
+from qiskit_rsd.circuits.checks import (
+    check_angles,
+    check_formula,
+    check_rotations,
+    checked_time,
+    hermitian_image,
+)
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
 from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task
+from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.fermion.mapper import RSDMapper
@@ -20,10 +27,8 @@ from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.columns import split, string_matrix, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
-from qiskit_rsd.runtime.checks import check_count, check_flag
+from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.synthesis.networks.rotations import Rotations
-
-_MAX_ORDER = 20
 
 
 def compile_trotter(
@@ -76,7 +81,8 @@ def compile_trotter(
     """
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
     check_flag("conserve_particles", conserve_particles)
-    formula, time = _checked_formula(order, steps, objective), checked_time(time)
+    check_formula(order, steps)
+    formula, time = Formula(int(order), int(steps), objective), checked_time(time)
 
     hamiltonian = as_hamiltonian(problem, request.num_modes)
     mapping = request.mapping or Mapping.jordan_wigner(hamiltonian.num_modes)
@@ -96,16 +102,6 @@ def compile_trotter(
     task = Task(rotations, formula, mapping.majoranas, mapper is None, mapping.layout, leading)
     outcome = best_network(task, request, regions, interrupted)
     return outcome.deliver(lambda: _compiled(outcome, formula, time, image, mapping, mapper))
-
-
-def _checked_formula(order: int, steps: int, objective: str) -> Formula:
-    check_count("steps", steps, 1)
-    check_count("order", order, 1)
-    if order > 1 and order % 2:
-        raise ValueError(f"order must be 1 or even, not {order}; Suzuki's formulas are symmetric")
-    if order > _MAX_ORDER:
-        raise ValueError(f"order must be at most {_MAX_ORDER}, not {order}")
-    return Formula(int(order), int(steps), objective)
 
 
 def _rotations(
@@ -136,11 +132,10 @@ def _compiled(
         frame = to_clifford(candidate.frame)
         mapping, image = mapping.followed_by(frame), conjugate(image, frame)
     count, coefficients = len(candidate.rotations.strings), image.coeffs.real
-    blueprint, turns = formula.blueprint(
-        candidate.rotations, outcome.steps, coefficients[:count], time
-    )
-    constant = float(coefficients[count:].sum())
-    if constant or not count:  # If nothing rotates, this keeps the time's parameters in being.
-        blueprint = replace(blueprint, phase=-constant * time)
+    network, turns = formula.network(candidate.rotations, outcome.steps)
+    terms, constant = coefficients[:count].tolist(), float(coefficients[count:].sum())
+    size = mapping.num_qubits
+    recipe = TrotterRecipe(size, formula.order, formula.steps, time, terms, constant, network)
     image = take_terms(image, np.append(np.arange(count, image.size), turns))
-    return CompiledCircuit(blueprint, mapper or RSDMapper(mapping), outcome.layout, image)
+    mapper = mapper or RSDMapper(mapping)
+    return CompiledCircuit(recipe.blueprint(), mapper, outcome.layout, image, _trotter=recipe)

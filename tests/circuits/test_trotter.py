@@ -412,7 +412,7 @@ def test_ctrl_c_in_the_search_for_a_mapping_gives_ladders(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "stage", [(trotter, "_rotations"), (Formula, "blueprint"), (blueprint, "to_circuit")]
+    "stage", [(trotter, "_rotations"), (Formula, "network"), (blueprint, "to_circuit")]
 )
 def test_ctrl_c_between_the_searches_loses_nothing(stage, monkeypatch):
     problem, options = PROBLEMS["random"], {"steps": 3, **QUICK}
