@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from qiskit_rsd.circuits import plain_data
+from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.fermion import saved
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 
@@ -21,10 +22,6 @@ def _each(function: Callable[[Any], Any]) -> Callable[[Any], list[Any]]:
     return lambda values: [function(value) for value in values]
 
 
-def _unwritable(_: object) -> Any:
-    raise ValueError("this cannot be written as data")
-
-
 _FIELDS = {
     "circuit": _Field(plain_data.write_circuit, plain_data.read_circuit),
     "mapper": _Field(
@@ -37,7 +34,7 @@ _FIELDS = {
     "generators": _Field(_each(plain_data.write_generator), _each(plain_data.read_generator)),
     "angles": _Field(_each(float), list),
     "error": _Field(float, float),
-    "_trotter": _Field(_unwritable, _unwritable),
+    "_trotter": _Field(TrotterRecipe.to_plain_data, TrotterRecipe.from_plain_data),
 }
 
 
