@@ -1,0 +1,218 @@
+"""The first state of an evolution: a Slater determinant, as occupations and Givens rotations.
+
+The rotations are those of Jiang et al., Phys. Rev. Applied 9, 044036 (2018): ``k (n - k)`` of them,
+between neighbours in a chain of modes, for ``k`` particles in ``n`` modes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import Clifford
+from qiskit_nature.second_q.operators import FermionicOp
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_rsd.fermion.encoding import Encoding, LeavesSector
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.fermion.states import parse_occupations
+from qiskit_rsd.hamiltonians import as_hamiltonian
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import string_matrix
+
+# Nature's `SlaterDeterminant` allows this error in the norm of a row.
+_ORTHONORMAL = 1e-5
+_NEGLIGIBLE = 1e-11
+
+
+class Part(NamedTuple):
+    """Modes that are entangled with no others, such as those of one spin."""
+
+    modes: Ints
+    orbitals: np.ndarray
+    """An orthonormal row for each particle, with a column for each of those modes."""
+
+
+class Givens(NamedTuple):
+    """``exp(angle (a†_second a_first - h.c.))``, or ``exp(-i angle n)`` if the modes are one."""
+
+    first: int
+    second: int
+    angle: float
+
+    def generator(self, num_modes: int) -> FermionicOp:
+        """Give the Hermitian ``G`` for which this is ``exp(-i G)``."""
+        p, q, angle = self
+        terms = {f"+_{q} -_{p}": 1j * angle, f"+_{p} -_{q}": -1j * angle}
+        return FermionicOp({f"+_{p} -_{p}": angle} if p == q else terms, num_modes)
+
+
+class MappedState(NamedTuple):
+    """A Clifford on ``|0...0>``, and then ``exp(-i angle P)`` for each string."""
+
+    clifford: Clifford
+    strings: Bits
+    angles: Floats
+    blocks: Ints
+    """By string, the number of its Givens rotation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Determinant:
+    """A checked ``initial_state``.
+
+    Attributes:
+        occupied: The modes that are surely occupied.
+        parts: The modes that are neither surely occupied nor surely empty.
+
+    >>> state = Determinant.of([[0.6, 0, 0.8], [0, 1, 0]], 3)
+    >>> occupations, rotations = state.rotations()
+    >>> occupations.tolist(), [(p, q, round(angle, 3)) for p, q, angle in rotations]
+    ([True, True, False], [(0, 2, 0.927)])
+    >>> generators = [each.generator(3) for each in rotations]  # For `compile_evolutions`.
+    """
+
+    occupied: Bits
+    parts: tuple[Part, ...] = ()
+
+    @classmethod
+    def of(cls, initial_state: Any, num_modes: int) -> "Determinant":
+        """Take 0 or 1 for each mode, or a matrix ``Q`` for the orbitals ``Σ_k Q[j, k] a†_k``."""
+        values = _as_array(initial_state)
+        if values.ndim != 2:
+            return cls(parse_occupations(values, num_modes, "initial_state"))
+        orbitals = _orthonormal(values, num_modes)
+        projector = orbitals.conj().T @ orbitals
+        labels = connected_components(np.abs(projector) > _NEGLIGIBLE, directed=False)[1]
+        sizes, parts = np.bincount(labels), []
+        for label in np.flatnonzero(sizes > 1):
+            modes = np.flatnonzero(labels == label)
+            weights, vectors = np.linalg.eigh(projector[np.ix_(modes, modes)])
+            parts.append(Part(modes, vectors[:, weights > 0.5].conj().T))
+        return cls((sizes[labels] == 1) & (projector.diagonal().real > 0.5), tuple(parts))
+
+    @property
+    def occupations(self) -> Bits | None:
+        """The occupations, if the state has definite ones."""
+        return None if self.parts else self.occupied
+
+    @property
+    def orbitals(self) -> np.ndarray:
+        """An orthonormal row for each particle."""
+        identity = np.eye(len(self.occupied))
+        rows = [part.orbitals @ identity[part.modes] for part in self.parts]
+        return np.vstack([identity[self.occupied], *rows])
+
+    def rotations(
+        self, chain: Ints | None = None, adjacent: bool = False
+    ) -> tuple[Bits, list[Givens]]:
+        """Give occupations, and the rotations that lead from them to the state, up to a phase.
+
+        Args:
+            chain: All the modes, in an order whose neighbours are cheap to rotate.
+            adjacent: Rotate only neighbours in the whole chain, which makes the spins change
+                places. Otherwise each part stays on its own modes, and keeps its symmetries.
+        """
+        chain = np.arange(len(self.occupied)) if chain is None else chain
+        places, occupied, undoing = np.argsort(chain), self.occupied.copy(), list[Givens]()
+        parts = [_staircase(part, places) for part in self.parts]
+        if adjacent and parts:
+            parts = [Part(chain, Determinant(self.occupied, tuple(parts)).orbitals[:, chain])]
+        for modes, orbitals in parts:
+            undoing += _gather(modes.tolist(), orbitals)
+            occupied[modes] = np.abs(orbitals).max(axis=0) > 0.5
+        return occupied, undoing[::-1]
+
+    def mapped(self, mapping: Mapping, chain: Ints | None = None) -> MappedState:
+        """Give the ``rotations`` on the qubits of a mapping. The state must lie in its sector."""
+        occupied, rotations = self.rotations(chain)
+        image = cache(partial(givens_image, mapping))
+        images = [image(first, second) for first, second, _ in rotations]
+        none = np.zeros((0, 2 * mapping.num_qubits), dtype=bool)
+        blocks = np.repeat(np.arange(len(images)), [len(strings) for strings, _ in images])
+        factors = np.concatenate([[], *(factors for _, factors in images)])
+        return MappedState(
+            Clifford(mapping.fock_state(occupied.tolist())),
+            np.vstack([none, *(strings for strings, _ in images)]),
+            factors * np.array([each.angle for each in rotations])[blocks],
+            blocks,
+        )
+
+
+def givens_image(mapping: Mapping, first: int, second: int) -> tuple[Bits, Floats]:
+    """Give the strings, which commute, and the coefficients of a generator with the angle 1."""
+    if isinstance(mapping.base, Encoding) and mapping.base.fixed:
+        # The parity mapper would otherwise give an image to what leaves its sector.
+        mapping = replace(mapping, base=replace(mapping.base, tapered=True))
+    try:
+        image = mapping.map(as_hamiltonian(Givens(first, second, 1.0).generator(mapping.num_modes)))
+    except LeavesSector:
+        raise ValueError(
+            "initial_state does not lie within one sector of the symmetries that the mapper has "
+            "tapered; use a mapper that keeps all the qubits"
+        ) from None
+    strings = string_matrix(image.paulis)
+    return strings[strings.any(axis=1)], image.coeffs.real[strings.any(axis=1)]
+
+
+def _as_array(initial_state: Any) -> np.ndarray:
+    expected = (
+        "initial_state must be 0 or 1 for each mode, with mode 0 first, or a matrix with a row of "
+        "numbers for each occupied orbital"
+    )
+    if not isinstance(initial_state, list | tuple | range | np.ndarray):
+        raise TypeError(f"{expected}, not a {type(initial_state).__name__}")
+    try:
+        values = np.asarray(initial_state)
+    except ValueError:
+        raise ValueError(f"{expected}, but its rows differ in length") from None
+    if values.dtype.kind not in "biufc":
+        raise TypeError(f"{expected}, but it holds something other than numbers")
+    return values
+
+
+def _orthonormal(matrix: np.ndarray, num_modes: int) -> np.ndarray:
+    """Check the rows of a determinant, and remove their rounding errors."""
+    if matrix.shape[1] != num_modes:
+        hint = "; transpose it" if len(matrix) == num_modes else ""
+        raise ValueError(
+            f"initial_state must have a row for each particle and a column for each of the "
+            f"{num_modes} modes, but its shape is {matrix.shape}{hint}"
+        )
+    matrix = matrix.astype(np.result_type(matrix, float))
+    if not np.isfinite(matrix).all():
+        raise ValueError("initial_state must be finite, not NaN or infinite")
+    error = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max(initial=0)
+    if not error <= _ORTHONORMAL:
+        raise ValueError(
+            f"the rows of initial_state must be orthonormal, but an overlap is wrong by "
+            f"{error:.2g}; for the determinant that they span, pass scipy.linalg.orth(matrix.T).T"
+        )
+    return np.linalg.qr(matrix.T)[0].T
+
+
+def _staircase(part: Part, places: Ints) -> Part:
+    """Sort the modes by their places, and mix the orbitals so that each ends as early as it can."""
+    order = np.argsort(places[part.modes])
+    return Part(part.modes[order], np.linalg.qr(part.orbitals[:, order[::-1]])[1][::-1, ::-1])
+
+
+def _gather(modes: list[int], rows: np.ndarray) -> Iterator[Givens]:
+    """Bring each row onto one mode, in place, and yield the inverses of the rotations that do."""
+    ends = (np.abs(rows[:, ::-1]) > _NEGLIGIBLE).argmax(axis=1)
+    for row in np.argsort(-ends, kind="stable"):
+        support = np.flatnonzero(np.abs(rows[row]) > _NEGLIGIBLE)
+        for left in range(support[-1] - 1, support[0] - 1, -1):
+            right = left + 1
+            a, b = rows[row, left], rows[row, right]
+            # At most a quarter turn, since the rotation itself takes care of a sign.
+            phase = float(np.angle((b * a.conjugate()) ** 2)) / 2
+            if abs(phase) * min(abs(a), abs(b)) > _NEGLIGIBLE:
+                rows[:, right] *= np.exp(-1j * phase)
+                yield Givens(modes[right], modes[right], -phase)
+            sign = np.copysign(1, (rows[row, right] * a.conjugate()).real)
+            angle = float(sign * np.arctan2(abs(b), abs(a)))
+            cos, sin = np.cos(angle), np.sin(angle)
+            rows[:, left : right + 1] = rows[:, left : right + 1] @ [[cos, -sin], [sin, cos]]
+            yield Givens(modes[left], modes[right], angle)
