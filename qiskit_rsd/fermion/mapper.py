@@ -74,6 +74,8 @@ class RSDMapper(FermionicMapper):
     """
 
     _mapping: Mapping
+    _controlled = False
+    """Whether it belongs to a controlled circuit, whose outcomes may have a further bit."""
 
     def __init__(
         self,
@@ -167,6 +169,9 @@ class RSDMapper(FermionicMapper):
     def decode(self, counts: abc.Mapping[Any, Any] | BitArray) -> dict[tuple[int, ...], Any]:
         """Turn measured bits into occupations.
 
+        The mapper of a circuit with ``controlled=True`` also takes outcomes with one more bit. That
+        must be the last, the control's, and it is summed over. Any other mapper refuses them.
+
         Args:
             counts: Counts, probabilities or a ``BitArray``, from measuring qubit ``k`` into bit
                 ``k`` after ``basis_change``. Of a sweep, give one point at a time.
@@ -181,7 +186,29 @@ class RSDMapper(FermionicMapper):
         >>> list(mapper.decode(StabilizerState(circuit).sample_counts(10)))
         [(1, 1, 0, 0)]
         """
-        return self._mapping.states.decode(counts)
+        return self._mapping.states.decode(counts, self._controlled)
+
+    def decode_bits(self, bits: BitArray) -> BitArray:
+        """Turn measured bits into occupations shot by shot, as qiskit-addon-sqd needs them.
+
+        The mapper of a controlled circuit leaves out the control's bit, as in ``decode``. The shots
+        keep their order, so ``bits.slice_bits(bits.num_bits - 1)`` has the control of each.
+
+        Args:
+            bits: From measuring qubit ``k`` into bit ``k`` after ``basis_change``.
+
+        Returns:
+            A ``BitArray`` with the same shape and shots, whose bit ``k`` is mode ``k``.
+
+        >>> from qiskit.primitives import StatevectorSampler
+        >>> from qiskit_rsd import models
+        >>> mapper = RSDMapper(models.chain(4), taper=[1, 1, 0, 0])
+        >>> circuit = mapper.fock_state([1, 1, 0, 0]).measure_all(inplace=False)
+        >>> bits = StatevectorSampler().run([circuit], shots=5).result()[0].data.meas
+        >>> bits.num_bits, mapper.decode_bits(bits).get_counts()
+        (3, {'0011': 5})
+        """
+        return self._mapping.states.decode_bits(bits, self._controlled)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mapping and its result as JSON. On failure, an existing file is kept."""
@@ -234,13 +261,21 @@ def mapping_of(mapper: RSDMapper) -> Mapping:
     return mapper._mapping
 
 
-def with_layout(mapper: RSDMapper, layout: Sequence[int] | None) -> RSDMapper:
-    """Give the mapper if it has this layout, and otherwise a copy that does."""
+def with_layout(
+    mapper: RSDMapper, layout: Sequence[int] | None, controlled: bool = False
+) -> RSDMapper:
+    """Give the mapper if it fits a circuit, and otherwise a copy that does.
+
+    Args:
+        mapper: Any mapper.
+        layout: The physical qubits of the circuit, less any control.
+        controlled: Whether the circuit has a control, so that decoding must expect its bit.
+    """
     mapping = mapper._mapping.with_layout(layout)
-    if mapping.layout == mapper._mapping.layout:
+    if (mapping.layout, controlled) == (mapper._mapping.layout, mapper._controlled):
         return mapper
     placed = copy.copy(mapper)  # It may be of a subclass, or carry a user's attributes.
-    placed._mapping = mapping
+    placed._mapping, placed._controlled = mapping, controlled
     return placed
 
 

@@ -10,8 +10,8 @@ from qiskit.primitives import BitArray
 from qiskit.quantum_info import Clifford
 
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
-from qiskit_rsd.pauli.bits import Bits
-from qiskit_rsd.pauli.columns import invert_basis, product, split, to_clifford
+from qiskit_rsd.pauli.bits import Bits, pack_bits
+from qiskit_rsd.pauli.columns import invert_basis, packed_product, product, split, to_clifford
 from qiskit_rsd.pauli.conjugation import conjugate_strings
 from qiskit_rsd.search import trees
 from qiskit_rsd.search.objective import pairs_are_diagonal
@@ -48,26 +48,44 @@ def parse_occupations(
     return values.astype(bool)
 
 
-def _parse_outcome(key: Any, num_qubits: int) -> int:
+def _check_width(bits: BitArray, num_qubits: int, controlled: bool) -> None:
+    width = bits.num_bits
+    if width == num_qubits or (controlled and width == num_qubits + 1):
+        return
+    way_out = ""
+    if width == num_qubits + 1:
+        way_out = "; only the mapper of a controlled circuit takes a further bit for the control"
+    raise ValueError(
+        f"the BitArray has {width} bits, but the mapping has {num_qubits} qubits{way_out}"
+    )
+
+
+def _parse_outcome(key: Any, num_qubits: int, controlled: bool) -> int:
+    """Give the system's bits. A control's is the highest."""
+    most = num_qubits + 1 if controlled else num_qubits
     if isinstance(key, str):
         digits = key.replace(" ", "")
         if digits[:2] in ("0x", "0b"):
             key = int(digits, 0)
-        elif len(digits) != num_qubits or set(digits) - {"0", "1"}:
+        elif len(digits) not in (num_qubits, most) or set(digits) - {"0", "1"}:
             raise ValueError(f"the outcome {key!r} is not a string of {num_qubits} bits")
-        else:
-            return int(digits, 2)
-    if not isinstance(key, (int, np.integer)) or not 0 <= int(key) < 1 << num_qubits:
-        raise ValueError(f"the outcome {key!r} is not a value of {num_qubits} bits")
-    return int(key)
-
-
-def _parse_counts(counts: Mapping[Any, Any] | BitArray, num_qubits: int) -> tuple[Bits, list[Any]]:
-    if isinstance(counts, BitArray):
-        if counts.num_bits != num_qubits:
+        elif len(digits) > num_qubits and len(key.split()[-1]) == 1 < len(key.split()[0]):
             raise ValueError(
-                f"the BitArray has {counts.num_bits} bits, but the mapping has {num_qubits} qubits"
+                f"the outcome {key!r} seems to have the control in its first register; measure "
+                "the control into the last bit, as measure_all does"
             )
+        else:
+            key = int(digits, 2)
+    if not isinstance(key, (int, np.integer)) or not 0 <= int(key) < 1 << most:
+        raise ValueError(f"the outcome {key!r} is not a value of {most} bits")
+    return int(key) % (1 << num_qubits)
+
+
+def _parse_counts(
+    counts: Mapping[Any, Any] | BitArray, num_qubits: int, controlled: bool
+) -> tuple[Bits, list[Any]]:
+    if isinstance(counts, BitArray):
+        _check_width(counts, num_qubits, controlled)
         if counts.size != 1:
             raise ValueError(
                 f"the BitArray holds a sweep of shape {counts.shape}, whose points must not be "
@@ -77,7 +95,8 @@ def _parse_counts(counts: Mapping[Any, Any] | BitArray, num_qubits: int) -> tupl
     if not isinstance(counts, Mapping):
         raise TypeError(f"decode takes counts or a BitArray, not a {type(counts).__name__}")
     size = -(-num_qubits // 8)
-    raw = b"".join(_parse_outcome(key, num_qubits).to_bytes(size, "little") for key in counts)
+    outcomes = (_parse_outcome(key, num_qubits, controlled) for key in counts)
+    raw = b"".join(outcome.to_bytes(size, "little") for outcome in outcomes)
     octets = np.frombuffer(raw, dtype=np.uint8).reshape(len(counts), size)
     bits = np.unpackbits(octets, axis=1, count=num_qubits, bitorder="little")
     return bits.astype(bool), list(counts.values())
@@ -150,16 +169,42 @@ class FockStates:
             circuit.x(qubit)
         return circuit.compose(self._onward_circuit)
 
-    def decode(self, counts: Mapping[Any, Any] | BitArray) -> dict[tuple[int, ...], Any]:
-        """Turn the counts of measured bits into counts of occupations."""
-        kept = self._measured.kept
-        measured, values = _parse_counts(counts, len(kept))
-        bits = np.zeros((len(measured), self._measured.num_modes), dtype=bool)
-        bits[:, kept] = measured
+    @cached_property
+    def _decoding(self) -> tuple[Bits, Bits]:
+        """The occupations when every measured bit is 0, and the modes that each bit flips."""
+        zeros = np.zeros(self._measured.num_modes, dtype=bool)
         for qubit, value in self._measured.fixed:
-            bits[:, qubit] = value < 0
+            zeros[qubit] = value < 0
+        first = product((zeros ^ self._vacuum)[None], self._checks)[0]
+        return first, self._checks[self._measured.kept]
+
+    def decode(
+        self, counts: Mapping[Any, Any] | BitArray, controlled: bool
+    ) -> dict[tuple[int, ...], Any]:
+        """Turn the counts of measured bits, perhaps with a control's, into those of occupations."""
+        first, flips = self._decoding
+        measured, values = _parse_counts(counts, len(flips), controlled)
         decoded: dict[tuple[int, ...], Any] = {}
-        occupations = product(bits ^ self._vacuum, self._checks).astype(int).tolist()
+        occupations = (product(measured, flips) ^ first).astype(int).tolist()
         for key, value in zip(map(tuple, occupations), values, strict=True):
             decoded[key] = decoded.get(key, 0) + value
         return decoded
+
+    def decode_bits(self, bits: BitArray, controlled: bool) -> BitArray:
+        """Turn each shot's measured bits, perhaps with a control's, into its occupations."""
+        if not isinstance(bits, BitArray):
+            raise TypeError(
+                f"decode_bits takes a BitArray, such as result[0].data.meas, not a "
+                f"{type(bits).__name__}; for counts, use decode"
+            )
+        first, flips = self._decoding
+        _check_width(bits, len(flips), controlled)
+        # A BitArray has its highest byte first. The rows of padding leave out any control.
+        octets = bits.array.reshape(-1, bits.array.shape[-1])[:, ::-1]
+        words = np.ascontiguousarray(np.pad(octets, ((0, 0), (0, -octets.shape[1] % 8)))).view(
+            "<u8"
+        )
+        rows = np.pad(pack_bits(flips), ((0, 64 * words.shape[1] - len(flips)), (0, 0)))
+        size = -(-len(first) // 8)
+        decoded = (packed_product(words, rows) ^ pack_bits(first)).view(np.uint8)[:, size - 1 :: -1]
+        return BitArray(decoded.copy().reshape(*bits.array.shape[:-1], size), len(first))

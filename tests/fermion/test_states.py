@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from qiskit.primitives import BitArray, StatevectorSampler
@@ -6,6 +8,7 @@ from qiskit_nature.second_q.mappers import BravyiKitaevMapper, ParityMapper
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import Annealing, RSDMapper, models
+from qiskit_rsd.fermion.mapper import with_layout
 
 QUICK = Annealing(steps=5000, restarts=1, polish=False)
 HOPPING = models.hopping(2, 3)
@@ -108,3 +111,35 @@ def test_the_points_of_a_sweep_are_not_added_up():
             mapper.decode(sweep)
     assert [mapper.decode(bits[k]) for k in range(2)] == [{state: 5} for state in states]
     assert mapper.decode(bits[1:]) == {states[1]: 5}
+
+
+@pytest.mark.parametrize(
+    ("modes", "taper"), [(3, False), (8, False), (9, True), (65, True), (70, False)]
+)
+def test_bits_decode_shot_by_shot_and_keep_their_shape(modes, taper):
+    rng = np.random.default_rng(modes)
+    occupations = rng.random((2, 3, 4, modes)) < 0.5
+    occupations[..., 0] = occupations[..., 1:].sum(axis=-1) % 2
+    sector = taper and [0] * modes
+    mapper = RSDMapper(models.chain(modes), base=BravyiKitaevMapper(), taper=sector, strategy=QUICK)
+    shots = [Clifford(mapper.fock_state(row)).stab_phase for row in occupations.reshape(-1, modes)]
+    bits = BitArray.from_bool_array(np.reshape(shots, (2, 3, 4, -1)), order="little")
+    assert mapper.decode_bits(bits) == BitArray.from_bool_array(occupations, order="little")
+    with pytest.raises(TypeError, match="for counts, use decode"):
+        mapper.decode_bits(bits[0, 0].get_counts())
+
+
+def test_only_the_mapper_of_a_controlled_circuit_takes_a_further_bit():
+    plain = RSDMapper(models.chain(8), base=BravyiKitaevMapper(), strategy=QUICK)
+    controlled = pickle.loads(pickle.dumps(with_layout(plain, None, controlled=True)))
+    occupations = (1, 0, 1, 1, 0, 0, 0, 0)
+    [system] = Statevector(plain.fock_state(occupations)).probabilities_dict()
+    bits = BitArray.from_counts({f"0{system}": 2, f"1{system}": 3}, num_bits=9)
+    for counts in bits, bits.get_counts(), bits.get_int_counts(), {f"1 {system}": 5}, {system: 5}:
+        assert controlled.decode(counts) == {occupations: 5}
+    assert controlled.decode_bits(bits).get_counts() == {"00001101": 5}
+    with pytest.raises(ValueError, match="control in its first register"):
+        controlled.decode({f"{system} 1": 1})
+    for decode in plain.decode, plain.decode_bits, with_layout(controlled, None).decode:
+        with pytest.raises(ValueError, match="only the mapper of a controlled circuit"):
+            decode(bits)
