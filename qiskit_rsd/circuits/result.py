@@ -52,7 +52,9 @@ class CompiledCircuit:
     def __post_init__(self) -> None:
         if isinstance(self.mapper, RSDMapper):
             layout = self.layout and self.layout[: len(self.layout) - self._num_controls]
-            object.__setattr__(self, "mapper", with_layout(self.mapper, layout))
+            object.__setattr__(
+                self, "mapper", with_layout(self.mapper, layout, self._num_controls > 0)
+            )
         if self.angles is not None:
             object.__setattr__(self, "angles", np.asarray(self.angles, dtype=float))
 
