@@ -1,5 +1,6 @@
 """How candidates are made: each is a frame, a layout on the device, and perhaps first steps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -8,8 +9,8 @@ import numpy as np
 
 from qiskit_rsd.device.embedding import chain_interactions, string_interactions
 from qiskit_rsd.device.regions import Regions
-from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.pauli.columns import invert_basis, product
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
+from qiskit_rsd.pauli.columns import invert_basis, product, renumber
 from qiskit_rsd.synthesis.clifford.reduction import reducing_moves
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.networks.closing import undoing_moves
@@ -38,65 +39,63 @@ class CandidateMaker:
     Attributes:
         price: What a network costs.
         rotations: In the caller's frame, and without links.
+        may_reframe: Whether a Clifford may be added to the caller's mapping.
         regions: The device, if there is one.
+        layout: The layout of every candidate, if the user has fixed it.
         rng: Breaks ties between layouts.
     """
 
     price: Price
     rotations: Rotations
+    may_reframe: bool
     regions: Regions | None
+    layout: Sequence[int] | None
     rng: np.random.Generator
 
     def anywhere(self, name: str) -> Candidate:
         """Stay in the caller's frame, and search for no layout."""
         candidate = self._in_frame(name, None)
-        if self.regions is None:
-            return candidate
-        return _placed(candidate, self.regions, self.regions.compact(self.rotations.num_qubits))
+        return candidate if self.regions is None else self._placed(candidate, self._compact)
 
     def on_a_path(self, name: str) -> Candidate:
         """Stay in the caller's frame, with the qubits in their order along a path."""
         candidate = self._in_frame(name, None)
-        if self.regions is None:
-            return candidate
-        return _placed(candidate, self.regions, self._path, ON_A_PATH)
+        return candidate if self.regions is None else self._placed(candidate, self._path, ON_A_PATH)
 
     def on_regions(
-        self, name: str, frame: Bits | None, layout: tuple[int, ...] | None = None
+        self, name: str, frame: Bits | None, own: Sequence[int] | None = None
     ) -> list[Candidate]:
-        """Fit a frame into a compact region and into a path, and try ``layout`` if that works."""
+        """Fit a frame into a compact region and into a path, and try its ``own`` layout too."""
         candidate, regions = self._in_frame(name, frame), self.regions
         if regions is None:
             return [candidate]
         weights = string_interactions(candidate.rotations.strings)
-        compact = regions.compact(self.rotations.num_qubits)
+        if self.layout is not None:
+            return [self._placed(candidate, self._fitted(weights))]
         found = {
-            " on a compact region": regions.fitted(weights, self.rng, compact),
+            " on a compact region": regions.fitted(weights, self.rng, self._compact),
             ON_A_PATH: regions.fitted(weights, self.rng, self._path),
-            " on its own layout": None if layout is None else regions.of_layout(layout),
+            " on its own layout": None if own is None else regions.of_layout(own),
         }
         return [
-            _placed(candidate, regions, region, where)
+            self._placed(candidate, region, where)
             for where, region in found.items()
             if region is not None
         ]
 
-    def with_swaps(
-        self, name: str, plan: SwapPlan, chain: Bits, may_reframe: bool, is_kept: bool
-    ) -> Candidate:
-        """Begin with a swap network.
+    def with_swaps(self, name: str, plan: SwapPlan, chain: Bits, is_kept: bool) -> Candidate:
+        """Begin with a swap network. If the mapping must stay, moves first lead to its chain.
 
         Args:
             name: The candidate's.
             plan: The swap network.
             chain: The tableau from the caller's frame to the plan's Jordan-Wigner chain.
-            may_reframe: Whether the mapping may change. If not, moves lead to the chain.
             is_kept: Whether the beam must leave all its moves as they are.
         """
         size, connecting = self.rotations.num_qubits, NO_STEPS
         moves, between = plan.moves, np.pad(plan.unfinished, ((0, 0), (0, 1)))
-        candidate = self._in_frame(name, chain if may_reframe else None)
-        if not may_reframe:
+        candidate = self._in_frame(name, chain if self.may_reframe else None)
+        if not self.may_reframe:
             inverse = invert_basis(chain)
             connecting = min(reducing_moves(inverse, _REDUCTION_ATTEMPTS), key=len)
             rest = product(inverse, tableau_of(connecting, size))
@@ -105,8 +104,9 @@ class CandidateMaker:
             weights = np.zeros((size, size))
             np.add.at(weights, tuple(moves[:, :2].T), 1)
             np.add.at(weights, tuple(between[:, :2].T), _BETWEEN_CHAINS)
-            region = self.regions.fitted(weights + weights.T, self.rng)
-            candidate = _placed(candidate, self.regions, region)
+            region = self._fitted(weights + weights.T)
+            candidate = self._placed(candidate, region)
+            moves = np.column_stack([self._numbers(region)[moves[:, :2]], moves[:, 2]])
         if (links := candidate.rotations.links) is not None:
             if len(connecting):
                 linked = min(undoing_moves(connecting[::-1], size, links), key=len)
@@ -117,20 +117,49 @@ class CandidateMaker:
         return candidate._replace(prefix=prefix, kept=len(prefix) if is_kept else 0)
 
     @cached_property
+    def _fixed(self) -> Ints | None:
+        return None if self.layout is None else cast(Regions, self.regions).of_layout(self.layout)
+
+    @cached_property
+    def _compact(self) -> Ints:
+        if self._fixed is not None:
+            return self._fixed
+        return cast(Regions, self.regions).compact(self.rotations.num_qubits)
+
+    @cached_property
     def _path(self) -> Ints:
-        chain = chain_interactions(self.rotations.num_qubits)
-        return cast(Regions, self.regions).fitted(chain, self.rng)
+        return self._fitted(chain_interactions(self.rotations.num_qubits))
+
+    def _fitted(self, weights: Floats) -> Ints:
+        if self._fixed is not None and not self.may_reframe:
+            return self._fixed
+        return cast(Regions, self.regions).fitted(weights, self.rng, self._fixed)
+
+    def _numbers(self, region: Ints) -> Ints:
+        """Give the number that each qubit of a region must have for the layout to be the user's."""
+        if self._fixed is None:
+            return np.arange(len(region))
+        return np.argsort(self._fixed)[np.argsort(np.argsort(region))]
 
     def _in_frame(self, name: str, frame: Bits | None) -> Candidate:
         """Begin after a Clifford, which becomes part of the mapping and so costs nothing."""
         rotations = self.rotations if frame is None else self.rotations.in_frame(frame)
         return Candidate(name, rotations, self.price, frame=frame)
 
-
-def _placed(candidate: Candidate, regions: Regions, region: Ints, where: str = "") -> Candidate:
-    rotations = candidate.rotations._replace(links=links_of(regions, region))
-    name, layout = candidate.name + where, regions.layout(region)
-    return candidate._replace(name=name, rotations=rotations, layout=layout)
+    def _placed(self, candidate: Candidate, region: Ints, where: str = "") -> Candidate:
+        """Put the qubits on a region. For a fixed layout, the frame renumbers them instead."""
+        regions, order = cast(Regions, self.regions), np.argsort(self._numbers(region))
+        if (np.diff(order) < 0).any():
+            frame = (
+                np.eye(2 * len(order), dtype=bool) if candidate.frame is None else candidate.frame
+            )
+            candidate, region = (
+                self._in_frame(candidate.name, renumber(frame, order)),
+                region[order],
+            )
+        rotations = candidate.rotations._replace(links=links_of(regions, region))
+        name, layout = candidate.name + where, regions.layout(region)
+        return candidate._replace(name=name, rotations=rotations, layout=layout)
 
 
 def led_by(candidate: Candidate, terms: Ints) -> Candidate:

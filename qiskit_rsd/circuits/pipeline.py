@@ -6,8 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qiskit_rsd.circuits.candidates import CandidateMaker
-from qiskit_rsd.circuits.planner import Task, plan
+from qiskit_rsd.circuits.planner import Task, new_maker, plan
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.device.regions import Regions
@@ -74,7 +73,6 @@ def best_network(
         interrupted = True
     if search.best is not None:
         return Outcome(planned[search.best.candidate], search.best.steps, interrupted)
-    maker = CandidateMaker(task.price, task.rotations, regions, np.random.default_rng(request.seed))
-    planned.append(maker.anywhere("ladders"))
+    planned.append(new_maker(task, request, regions).anywhere("ladders"))
     lightest = min(planned, key=lambda each: np.count_nonzero(each.rotations.strings))
     return Outcome(lightest, ladders(lightest.rotations), interrupted)

@@ -37,7 +37,7 @@ class Rules(NamedTuple):
     tight_cx: float = 1.4
     """With at most so many CX for each long string, a swap network beats any light mapping."""
     qubits_per_ring: int = 8
-    """A path's rings are opened if they are rarer, as on heavy hex: trees are much faster."""
+    """With more qubits for each ring, as on heavy hex, a search gains little from the rings."""
     fixed_from_qubits: int = 15
     """From so many linked qubits on, a fixed order may beat a free one for a molecule."""
     free_up_to_qubits: int = 19
@@ -71,7 +71,7 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
         KeyboardInterrupt: On Ctrl-C. What has been yielded is still of use.
     """
     rotations, kinds, swaps = task.rotations, _pair_kinds(task), list[SwapPlan]()
-    maker = CandidateMaker(task.price, rotations, regions, np.random.default_rng(request.seed))
+    maker = new_maker(task, request, regions)
     is_small = rotations.num_qubits <= RULES.small_qubits
     for effort, swap_effort, mapping_effort in RULES.efforts:
         if effort > request.effort:
@@ -85,7 +85,7 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
             name = "regular swap network" if is_first else "annealed swap network"
             for each in new:
                 chain = to_jordan_wigner(cast(Bits, task.majoranas), each.order)
-                found.append(maker.with_swaps(name, each, chain, task.may_reframe, not is_small))
+                found.append(maker.with_swaps(name, each, chain, not is_small))
 
         if not task.may_reframe:
             # The frame is given, and only its layout is open.
@@ -100,11 +100,18 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
                 frame, interrupted = lightest_clifford(rotations.strings, options)
                 found += maker.on_regions("light mapping", frame)
 
-        for candidate in found:
-            begun = led_by(_without_rare_rings(candidate), task.leading)
-            yield from _orders(begun._replace(least_effort=effort))
+        for candidate in (each for placed in found for each in _ring_choices(placed)):
+            yield from _orders(led_by(candidate, task.leading)._replace(least_effort=effort))
         if interrupted:
             raise KeyboardInterrupt
+
+
+def new_maker(task: Task, request: Request, regions: Regions | None) -> CandidateMaker:
+    """Give the maker of a task's candidates."""
+    rng = np.random.default_rng(request.seed)
+    return CandidateMaker(
+        task.price, task.rotations, task.may_reframe, regions, request.layout, rng
+    )
 
 
 def _pair_kinds(task: Task) -> Kinds | None:
@@ -138,14 +145,17 @@ def _swaps_win(swaps: list[SwapPlan], rotations: Rotations, on_device: bool) -> 
     return on_device or min(each.cx for each in swaps) <= RULES.tight_cx * long
 
 
-def _without_rare_rings(candidate: Candidate) -> Candidate:
-    """Open the rings that a path closes by chance. A compact region needs its own."""
+def _ring_choices(candidate: Candidate) -> list[Candidate]:
+    """Keep the rings among the links, or open them, which is far faster to search, or try both."""
     rotations, links = candidate.rotations, candidate.rotations.links
-    if links is None or not candidate.name.endswith(ON_A_PATH):
-        return candidate
-    if not 0 < links.num_rings * RULES.qubits_per_ring <= rotations.num_qubits:
-        return candidate
-    return candidate._replace(rotations=rotations._replace(links=links.spanning_tree()))
+    if links is None or not links.num_rings or len(candidate.prefix):
+        return [candidate]
+    tree = candidate._replace(rotations=rotations._replace(links=links.spanning_tree()))
+    are_rare = links.num_rings * RULES.qubits_per_ring <= rotations.num_qubits
+    if rotations.is_dense and rotations.num_qubits > RULES.free_up_to_qubits:
+        return [tree] if are_rare else [tree, candidate]
+    # A compact region needs its rings, but a path closes one only by chance.
+    return [tree] if are_rare and candidate.name.endswith(ON_A_PATH) else [candidate]
 
 
 def _orders(candidate: Candidate) -> Iterator[Candidate]:

@@ -1,14 +1,18 @@
 """The options that all the compilers share."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.runtime.checks import check_count
 from qiskit_rsd.search.driver import Options
 
 OBJECTIVES = ("cx", "depth")
@@ -25,6 +29,7 @@ class Request:
     seed: int
     executor: Executor | None
     progress: bool | None
+    layout: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         self.search_options(self.effort)
@@ -35,6 +40,17 @@ class Request:
                 f"mapper must be an RSDMapper, not a {type(self.mapper).__name__}; leave it out "
                 "to let the compiler choose the mapping"
             )
+        if self.layout is not None:
+            self._check_layout()
+
+    def _check_layout(self) -> None:
+        is_listed = isinstance(self.layout, list | tuple | range | np.ndarray)
+        if not is_listed or np.ndim(self.layout) != 1:  # type: ignore[arg-type]
+            raise TypeError(f"layout must list physical qubits, not {self.layout!r}")
+        for qubit in cast(Sequence[int], self.layout):
+            check_count("each qubit of layout", qubit, 0)
+        if self.coupling_map is None:
+            raise ValueError("layout needs the device; pass coupling_map too")
 
     @cached_property
     def mapping(self) -> Mapping | None:
@@ -47,10 +63,23 @@ class Request:
         return None if self.mapping is None else self.mapping.num_modes
 
     def regions(self, num_qubits: int) -> Regions | None:
-        """Read the device, and refuse one that is too small."""
+        """Read the device, and refuse one that is too small, or a layout that does not fit it."""
         if self.coupling_map is None:
             return None
-        return Regions(usable_graph(self.coupling_map, num_qubits))
+        regions = Regions(usable_graph(self.coupling_map, num_qubits))
+        if self.layout is None:
+            return regions
+        if not len(set(self.layout)) == len(self.layout) == num_qubits:
+            raise ValueError(
+                f"layout must list {num_qubits} distinct qubits, one for each of the circuit's, "
+                f"not {list(self.layout)}"
+            )
+        if regions.of_layout(self.layout) is None:
+            raise ValueError(
+                f"the qubits {list(self.layout)} of layout are not all on the device and joined "
+                "by working links among themselves; leave layout out to let the compiler choose"
+            )
+        return regions
 
     def search_options(self, effort: float) -> Options:
         """Give the options for a search for a mapping."""

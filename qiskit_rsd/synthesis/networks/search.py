@@ -27,6 +27,8 @@ from qiskit_rsd.synthesis.networks.work import guessed_moves, setup_work, state_
 
 # Stages end at the efforts 0.008, 0.04, 0.2, 1, 5 and so on.
 _FIRST_EFFORT, _STAGE_RATIO = 0.008, 5
+# A trial may take all the effort so far, or this much.
+_TRIAL_EFFORT = 0.05
 # A beam gains little from more states than this, or than there are rotations.
 _USEFUL_WIDTH, _WIDEST_TRIAL = 150, 4
 # A round's share of its stage falls with this power of the moves that are left after its cut.
@@ -114,7 +116,7 @@ class NetworkSearch:
         """By candidate, the width of each of its whole runs."""
 
     def run(self, effort: float, executor: Executor | None, progress: bool | None) -> Found:
-        """Search. However small the effort, each candidate is tried once."""
+        """Search. However small the effort, it finds a network."""
         total = effort * self._budget
         with Runner(self.candidates, total, executor, progress, "Pauli network") as runner:
             for runs, work in self._rounds(effort):
@@ -162,7 +164,7 @@ class NetworkSearch:
 
         There are as many rounds as can have two runs of a useful width.
         """
-        number = min(self._found.values(), key=self._rank).candidate
+        number = min(self._found, key=self._promise)
         rotations, _, prefix = self.candidates[number][1:4]
         run = _useful_width(rotations) * self._state_work(number, prefix) / 2 + setup_work(
             rotations
@@ -173,13 +175,21 @@ class NetworkSearch:
         return list(zip(kept.tolist(), (effort * shares / shares.sum()).tolist(), strict=True))
 
     def _trials(self, effort: float) -> list[_Run]:
-        """Run each candidate that is new at this effort, narrowly."""
-        runs = []
-        for number, candidate in enumerate(self.candidates):
-            if number not in self._widths and candidate.least_effort <= effort:
+        """Run each candidate that is new at this effort, narrowly. A very slow one has to wait."""
+        units = [self._state_work(k, each.prefix) for k, each in enumerate(self.candidates)]
+        first = min(
+            unit for unit, each in zip(units, self.candidates, strict=True) if not each.least_effort
+        )
+        affordable, runs = max(first, max(effort, _TRIAL_EFFORT) * self._budget), []
+        for number, (candidate, unit) in enumerate(zip(self.candidates, units, strict=True)):
+            if (
+                number not in self._widths
+                and candidate.least_effort <= effort
+                and unit <= affordable
+            ):
                 self._widths[number] = []
-                allowed = _FIRST_EFFORT * self._budget / self._state_work(number, candidate.prefix)
-                runs.append(self._whole_run(number, int(np.clip(allowed, 1, _WIDEST_TRIAL))))
+                width = int(np.clip(_FIRST_EFFORT * self._budget / unit, 1, _WIDEST_TRIAL))
+                runs.append(self._whole_run(number, width))
         return runs
 
     def _whole_runs(self, work: float) -> list[_Run]:
@@ -204,8 +214,9 @@ class NetworkSearch:
         return _Run(number, heuristic, width, candidate.prefix, most_moves)
 
     def _cut_runs(self, kept: float, work: float) -> list[_Run]:
-        """Search the cheapest network again, after a share of its moves."""
-        number, steps = min(self._found.values(), key=self._rank)[:2]
+        """Search the most promising network again, after a share of its moves."""
+        number = min(self._found, key=self._promise)
+        steps = self._found[number].steps
         moves = np.cumsum(steps[:, 1] != ROTATE)
         cut = int(np.searchsorted(moves, kept * moves[-1], side="right"))
         prefix = steps[: max(cut, self.candidates[number].kept)]

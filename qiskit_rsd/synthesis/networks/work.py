@@ -4,18 +4,19 @@ from qiskit_rsd.synthesis.networks.rotations import Rotations
 
 # A state's move costs a fixed part, a part for each qubit, and one for each rotation in its window.
 _MOVE_WORK, _QUBIT_WORK, _ROTATION_WORK = 1.0, 0.02, 0.0018
-# On rings a cost is looked up, and on more qubits than these it is seldom found in the cache.
-_RING_FACTOR, _MOST_CACHED_QUBITS, _MISS_FACTOR = 2.5, 19, 3.0
+# On rings each cost is looked up. A molecule on more qubits than these outgrows the cache.
+_RING_FACTOR, _CACHED_QUBITS, _MOST_MISS_FACTOR = 2.2, 18, 80
 _SETUP_WORK, _SETUP_PER_ROTATION, _SETUP_PER_LETTER = 3000, 10, 0.03
 
 _BUDGET_PER_ROTATION, _ROTATIONS_PER_QUBIT, _MOST_BUDGET = 2200, 8, 2e7
+_MOST_FOR_QUBITS = 1000
 
 
 def budget(rotations: Rotations) -> float:
     """Give the work that an effort of one buys. It grows no faster than the rotations."""
     count, size = len(rotations.strings), rotations.num_qubits
     # A few rotations have few networks.
-    paid = min(count + _ROTATIONS_PER_QUBIT * size, count * count / 16)
+    paid = min(count + min(_ROTATIONS_PER_QUBIT * size, _MOST_FOR_QUBITS), count * count / 16)
     return min(_BUDGET_PER_ROTATION * paid, _MOST_BUDGET)
 
 
@@ -36,4 +37,5 @@ def state_work(rotations: Rotations, left: int, moves: float) -> float:
     work = moves * (_MOVE_WORK + _QUBIT_WORK * size + _ROTATION_WORK * scored)
     if rotations.links is None or not rotations.links.num_rings:
         return work
-    return work * _RING_FACTOR * (_MISS_FACTOR if size > _MOST_CACHED_QUBITS else 1)
+    excess = max(size - _CACHED_QUBITS, 1) if rotations.is_dense else 1
+    return work * _RING_FACTOR * min(excess**2, _MOST_MISS_FACTOR)
