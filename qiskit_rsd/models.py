@@ -1,16 +1,23 @@
-"""Lattice Hamiltonians. Sites are numbered row by row, and boundaries are open by default."""
+"""Lattice Hamiltonians. Sites are numbered row by row, and boundaries are open by default.
+
+Every amplitude may be a Qiskit ``Parameter``, or a real expression of some.
+"""
 
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import TypeAlias
 
+from qiskit.circuit import ParameterExpression
 from qiskit_nature.second_q.operators import FermionicOp
 
 __all__ = ["all_to_all", "chain", "hopping", "hubbard"]
 
+Amplitude: TypeAlias = float | ParameterExpression
+
 
 def chain(
-    sites: int, hopping_range: int = 1, *, t: float = 1.0, periodic: bool = False
+    sites: int, hopping_range: int = 1, *, t: Amplitude: TypeAlias = 1.0, periodic: bool = False
 ) -> FermionicOp:
     """Spinless hopping on a line: ``t`` times the sum of ``a†_i a_j`` over ``0 < |i - j| <= r``.
 
@@ -25,12 +32,12 @@ def chain(
         {'+_0 -_1': 1.0, '+_1 -_0': 1.0}
     """
     _check_sizes(sites=sites, hopping_range=hopping_range)
-    _check_amplitudes(t=t)
+    t = _checked_amplitude("t", t)
     terms = _hops(_line_bonds(sites, hopping_range, periodic), t)
     return FermionicOp(terms, num_spin_orbitals=int(sites), copy=False)
 
 
-def all_to_all(sites: int, *, t: float = 1.0) -> FermionicOp:
+def all_to_all(sites: int, *, t: Amplitude: TypeAlias = 1.0) -> FermionicOp:
     """Spinless hopping of amplitude ``t`` between every two of ``sites`` sites.
 
     Example:
@@ -40,7 +47,7 @@ def all_to_all(sites: int, *, t: float = 1.0) -> FermionicOp:
     return chain(sites, sites, t=t)
 
 
-def hopping(rows: int, columns: int, periodic: bool = False, *, t: float = 1.0) -> FermionicOp:
+def hopping(rows: int, columns: int, periodic: bool = False, *, t: Amplitude: TypeAlias = 1.0) -> FermionicOp:
     """Spinless hopping on a grid: ``t`` times the sum of ``a†_i a_j`` over nearest neighbours.
 
     Args:
@@ -55,13 +62,13 @@ def hopping(rows: int, columns: int, periodic: bool = False, *, t: float = 1.0) 
         16
     """
     _check_sizes(rows=rows, columns=columns)
-    _check_amplitudes(t=t)
+    t = _checked_amplitude("t", t)
     terms = _hops(_grid_bonds(rows, columns, periodic), t)
     return FermionicOp(terms, num_spin_orbitals=int(rows * columns), copy=False)
 
 
 def hubbard(
-    rows: int, columns: int, t: float = 1.0, u: float = 4.0, periodic: bool = False
+    rows: int, columns: int, t: Amplitude: TypeAlias = 1.0, u: Amplitude: TypeAlias = 4.0, periodic: bool = False
 ) -> FermionicOp:
     """The Fermi-Hubbard model on a grid: ``-t Σ a†_is a_js + u Σ n_i↑ n_i↓``.
 
@@ -80,12 +87,12 @@ def hubbard(
         {'+_0 -_0 +_1 -_1': 4.0}
     """
     _check_sizes(rows=rows, columns=columns)
-    _check_amplitudes(t=t, u=u)
+    t, u = _checked_amplitude("t", t), _checked_amplitude("u", u)
     bonds = _grid_bonds(rows, columns, periodic)
     terms = _hops(((2 * i + spin, 2 * j + spin) for i, j in bonds for spin in (0, 1)), -t)
     modes = int(2 * rows * columns)
-    if u:
-        terms |= {f"+_{up} -_{up} +_{up + 1} -_{up + 1}": float(u) for up in range(0, modes, 2)}
+    if u != 0:
+        terms |= {f"+_{up} -_{up} +_{up + 1} -_{up + 1}": u for up in range(0, modes, 2)}
     return FermionicOp(terms, num_spin_orbitals=modes, copy=False)
 
 
@@ -104,10 +111,10 @@ def _grid_bonds(rows: int, columns: int, periodic: bool) -> list[tuple[int, int]
     )
 
 
-def _hops(bonds: Iterable[tuple[int, int]], amplitude: float) -> dict[str, complex]:
-    if not amplitude:
+def _hops(bonds: Iterable[tuple[int, int]], amplitude: Amplitude) -> dict[str, complex]:
+    if amplitude == 0:
         return {}
-    return {f"+_{p} -_{q}": float(amplitude) for i, j in bonds for p, q in ((i, j), (j, i))}
+    return {f"+_{p} -_{q}": amplitude for i, j in bonds for p, q in ((i, j), (j, i))}
 
 
 def _check_sizes(**sizes: int) -> None:
@@ -116,7 +123,9 @@ def _check_sizes(**sizes: int) -> None:
             raise ValueError(f"{name} must be a whole number of at least 1, not {size!r}")
 
 
-def _check_amplitudes(**amplitudes: float) -> None:
-    for name, amplitude in amplitudes.items():
-        if not isinstance(amplitude, Real) or not math.isfinite(amplitude):
-            raise ValueError(f"{name} must be a finite real number, not {amplitude!r}")
+def _checked_amplitude(name: str, amplitude: Amplitude) -> Amplitude:
+    if isinstance(amplitude, ParameterExpression):
+        return amplitude if amplitude.parameters else _checked_amplitude(name, amplitude.numeric())
+    if not isinstance(amplitude, Real) or not math.isfinite(amplitude):
+        raise ValueError(f"{name} must be a finite real number or a Parameter, not {amplitude!r}")
+    return float(amplitude)

@@ -34,10 +34,7 @@ _RESCALE = "use units in which the coefficients are near 1, or give the time as 
 def hermitian_image(hamiltonian: Hamiltonian, mapping: Mapping | None = None) -> SparsePauliOp:
     """Map a Hamiltonian, by default by Jordan-Wigner. It must be numeric and Hermitian."""
     if hamiltonian.has_parameters:
-        raise ValueError(
-            "the Hamiltonian has parameters in its coefficients; assign them, since only the "
-            "time may be a Parameter"
-        )
+        raise ValueError("the Hamiltonian has parameters in its coefficients; assign them first")
     if mapping is None:
         check_qubits(hamiltonian.num_modes, "modes")
         image = unsigned_encoding(trees.jordan_wigner(hamiltonian.num_modes)).map(hamiltonian.terms)

@@ -20,7 +20,6 @@ from qiskit_rsd.synthesis.networks.steps import (
     NO_STEPS,
     after_moves,
     moves_of,
-    rotations_of,
     split_ends,
     tableau_of,
 )
@@ -80,13 +79,14 @@ class Formula:
         return self._best_variant(rotations, steps).price
 
     def network(self, rotations: Rotations, steps: Ints) -> tuple[GateNetwork, Ints]:
-        """Give the gates to repeat, and the order in which they take the terms."""
+        """Give the gates to repeat, and the steps as those gates take them."""
         _, outer, body, gates = self._best_variant(rotations, steps)
+        steps = np.vstack([outer, body])
         if self.order == 1:
-            return GateNetwork(_exact_outer(outer, rotations.num_qubits), gates), rotations_of(body)
-        gates = realize_open(rotations.strings, np.vstack([outer, body]))
+            return GateNetwork(_exact_outer(outer, rotations.num_qubits), gates), steps
+        gates = realize_open(rotations.strings, steps)
         cut = np.flatnonzero(gates[:, 0] == CX)[len(outer) - 1] + 1 if len(outer) else 0
-        return GateNetwork(gates[:cut], gates[cut:]), rotations_of(body)
+        return GateNetwork(gates[:cut], gates[cut:]), steps
 
     def _best_variant(self, rotations: Rotations, steps: Ints) -> _Variant:
         variants = self._variants(rotations, steps)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -49,7 +49,8 @@ class Outcome(NamedTuple):
             with suppress(KeyboardInterrupt):
                 compiled._build()
                 return compiled
-        raise SearchInterrupted(compiled.mapper.result, compiled.mapper, compiled)
+        result: Any = None if compiled.mapper is None else compiled.mapper.result
+        raise SearchInterrupted(result, compiled.mapper, compiled)
 
 
 def best_network(

@@ -1,34 +1,31 @@
 """``compile_trotter``."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
-from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.circuits.checks import (
-    check_angles,
-    check_formula,
-    check_rotations,
-    checked_time,
-    hermitian_image,
-)
+from qiskit_rsd.circuits.blueprint import Piece
+from qiskit_rsd.circuits.checks import check_formula, check_rotations, checked_time
+from qiskit_rsd.circuits.control import with_control, without_control
+from qiskit_rsd.circuits.determinant import Determinant
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
 from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.slater import prepare
+from qiskit_rsd.circuits.system import System
 from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.fermion.mapping import Mapping
-from qiskit_rsd.hamiltonians import as_hamiltonian
-from qiskit_rsd.pauli.columns import split, string_matrix, to_clifford
-from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
 from qiskit_rsd.runtime.checks import check_flag
+from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.rotations import Rotations
+from qiskit_rsd.synthesis.networks.steps import rotations_of
 
 
 def compile_trotter(
@@ -37,9 +34,12 @@ def compile_trotter(
     *,
     steps: int = 1,
     order: int = 2,
+    initial_state: Any = None,
+    controlled: bool = False,
     conserve_particles: bool = True,
     mapper: RSDMapper | None = None,
     coupling_map: Any = None,
+    layout: Sequence[int] | None = None,
     objective: str = "cx",
     effort: float = 1.0,
     seed: int = 0,
@@ -49,19 +49,24 @@ def compile_trotter(
     """Compile ``exp(-i time H)`` to a short circuit, with its mapping and its layout.
 
     The circuit equals ``PauliEvolutionGate(done.operator, time)`` under
-    ``SuzukiTrotter(order, reps=steps)``, or ``LieTrotter`` for order 1, global phase included. It
-    prepares no state: begin with ``done.mapper.fock_state``.
+    ``SuzukiTrotter(order, reps=steps)``, or ``LieTrotter`` for order 1, global phase included. With
+    an ``initial_state`` it starts from ``|0...0>``, and is exact up to a global phase.
 
     Args:
-        problem: Whatever ``RSDMapper`` takes. The Hamiltonian must be Hermitian.
+        problem: Whatever ``RSDMapper`` takes, or a qubit operator, for which ``done.mapper`` is
+            None. It must be Hermitian, and its coefficients may hold a ``Parameter``.
         time: A real number, or a ``Parameter``.
         steps: How many Trotter steps share that time.
         order: Of the product formula: 1, or an even number.
+        initial_state: 0 or 1 for each mode, or for each qubit of a qubit operator. Or a Slater
+            determinant, as the matrix that Nature's ``SlaterDeterminant`` takes.
+        controlled: Add a last qubit, and evolve only if it is 1.
         conserve_particles: Keep together the strings that conserve particles only jointly. False
             gives a shorter circuit, which conserves them only up to the Trotter error.
         mapper: Fixes the mapping. None lets the compiler choose it.
         coupling_map: A ``CouplingMap``, ``Target`` or backend. Every CX then lies on a working
             link, and links of low error are preferred.
+        layout: Fixes the physical qubit of each logical one, with a control's last.
         objective: ``"cx"`` for the fewest CX, or ``"depth"`` for the fewest layers of them.
         effort: Scales the work of the search.
         seed: Fixes the result, whatever the executor.
@@ -75,67 +80,100 @@ def compile_trotter(
     >>> from qiskit_rsd import models
     >>> line = CouplingMap.from_line(8)
     >>> done = compile_trotter(models.hubbard(2, 2), 1.0, steps=4, coupling_map=line)
-    >>> circuit = done.mapper.fock_state([1, 0, 0, 1, 0, 1, 1, 0]).compose(done.circuit)
-    >>> sorted(done.layout), circuit.num_qubits
+    >>> sorted(done.layout), done.with_steps(6).circuit.num_qubits
     ([0, 1, 2, 3, 4, 5, 6, 7], 8)
     """
-    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
+    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress, layout)
     check_flag("conserve_particles", conserve_particles)
+    check_flag("controlled", controlled)
     check_formula(order, steps)
     formula, time = Formula(int(order), int(steps), objective), checked_time(time)
 
-    hamiltonian = as_hamiltonian(problem, request.num_modes)
-    mapping = request.mapping or Mapping.jordan_wigner(hamiltonian.num_modes)
-    image = hermitian_image(hamiltonian, mapping)
-    check_angles(image, time, formula.least_share)
-    check_rotations(formula.passes * image.size)
-    regions = request.regions(mapping.num_qubits)
-    mapping = mapping.made_for(image)
+    system = System.of(problem, request.mapping)
+    system.check_time(time, formula.least_share)
+    check_rotations(formula.passes * system.image.size)
+    device = request.regions(system.mapping.num_qubits + bool(controlled))
+    options, regions = without_control(request, device) if controlled else (request, device)
+    state = _checked_state(initial_state, system, is_joined=regions is device)
 
-    (image, rotations), interrupted = despite_ctrl_c(
-        partial(_rotations, image, mapping, bool(conserve_particles), order == 1)
+    (system, rotations), interrupted = despite_ctrl_c(
+        partial(system.ordered, bool(conserve_particles), order == 1)
     )
-    coefficients = image.coeffs.real[: len(rotations.strings)]
+    task = _task(system, rotations, formula, may_reframe=system.is_fermionic and mapper is None)
+    outcome = best_network(task, options, regions, interrupted)
+
+    (system, recipe, outcome), interrupted = despite_ctrl_c(
+        partial(_written, system, outcome, time)
+    )
+    outcome = outcome._replace(interrupted=outcome.interrupted or interrupted)
+    links = outcome.candidate.rotations.links
+    if controlled:
+        recipe, outcome = with_control(recipe, outcome, request, device)
+
+    def finish() -> CompiledCircuit:
+        whole = recipe if state is None else _started(recipe, state, system, links)
+        fitting = (mapper or RSDMapper(system.mapping)) if system.is_fermionic else None
+        return CompiledCircuit(
+            whole.blueprint(), fitting, outcome.layout, system.image, _trotter=whole
+        )
+
+    return outcome.deliver(finish)
+
+
+def _checked_state(initial_state: Any, system: System, is_joined: bool) -> Determinant | None:
+    """Read the state. ``is_joined`` is false if the system's qubits meet only at a control."""
+    if initial_state is None:
+        return None
+    state = Determinant.of(initial_state, system.mapping.num_modes)
+    if not system.is_fermionic and np.ndim(initial_state) != 1:
+        raise ValueError(
+            "a Slater determinant needs a fermionic Hamiltonian; for a qubit operator, "
+            "initial_state is 0 or 1 for each qubit"
+        )
+    if system.mapping.majoranas is None:
+        state.mapped(system.mapping)  # Refuse one outside a tapered sector before any search.
+    if not is_joined and len(prepare(state, system.mapping).pairs):
+        raise ValueError(
+            "this initial_state needs links among the system's own qubits, but layout joins them "
+            "only through the control; put the control at an end"
+        )
+    return state
+
+
+def _task(system: System, rotations: Rotations, formula: Formula, may_reframe: bool) -> Task:
+    mapping, coefficients = system.mapping, system.typical.coeffs.real[: len(rotations.strings)]
     leading = leading_terms(coefficients, mapping.diagonal(rotations.strings), mapping.num_qubits)
     formula = replace(formula, may_delay=not len(leading))
-
-    task = Task(rotations, formula, mapping.majoranas, mapper is None, mapping.layout, leading)
-    outcome = best_network(task, request, regions, interrupted)
-    return outcome.deliver(lambda: _compiled(outcome, formula, time, image, mapping, mapper))
+    return Task(rotations, formula, mapping.majoranas, may_reframe, mapping.layout, leading)
 
 
-def _rotations(
-    image: SparsePauliOp, mapping: Mapping, conserve: bool, closes: bool
-) -> tuple[SparsePauliOp, Rotations]:
-    """Give the image with real coefficients, and its first terms, which need a rotation."""
-    strings, coefficients = string_matrix(image.paulis), plain_coefficients(image).real
-    blocks = mapping.blocks(image) if conserve else np.arange(image.size)
-    acts = strings.any(axis=1) & (coefficients != 0)
-    # Among equals the beam prefers early terms, and large blocks cost most if they are left over.
-    order = np.argsort(np.where(acts, -np.bincount(blocks)[blocks], 0), kind="stable")
-    strings, blocks, count = strings[order], blocks[order], np.count_nonzero(acts)
-    ordered = to_operator(*split(strings), coefficients[order].astype(complex))
-    return ordered, Rotations(strings[:count], blocks[:count], closes=closes)
+def _written(
+    system: System, outcome: Outcome, time: float | ParameterExpression
+) -> tuple[System, TrotterRecipe, Outcome]:
+    """Write a network's formula. Give with it the terms and the steps as that takes them."""
+    formula, rotations = cast(Formula, outcome.candidate.price), outcome.candidate.rotations
+    system, count = system.in_frame(outcome.candidate.frame), len(rotations.strings)
+    network, steps = formula.network(rotations, outcome.steps)
+    coefficients = system.coefficients
+    recipe = TrotterRecipe(
+        rotations.num_qubits,
+        formula.order,
+        formula.steps,
+        time,
+        coefficients[:count],
+        sum(coefficients[count:]),
+        network,
+    )
+    system = system.taken(np.append(np.arange(count, len(coefficients)), rotations_of(steps)))
+    return system, recipe, outcome._replace(steps=steps)
 
 
-def _compiled(
-    outcome: Outcome,
-    formula: Formula,
-    time: float | ParameterExpression,
-    image: SparsePauliOp,
-    mapping: Mapping,
-    mapper: RSDMapper | None,
-) -> CompiledCircuit:
-    """Write the product formula of the best network, in that network's frame."""
-    candidate = outcome.candidate
-    if candidate.frame is not None:
-        frame = to_clifford(candidate.frame)
-        mapping, image = mapping.followed_by(frame), conjugate(image, frame)
-    count, coefficients = len(candidate.rotations.strings), image.coeffs.real
-    network, turns = formula.network(candidate.rotations, outcome.steps)
-    terms, constant = coefficients[:count].tolist(), float(coefficients[count:].sum())
-    size = mapping.num_qubits
-    recipe = TrotterRecipe(size, formula.order, formula.steps, time, terms, constant, network)
-    image = take_terms(image, np.append(np.arange(count, image.size), turns))
-    mapper = mapper or RSDMapper(mapping)
-    return CompiledCircuit(recipe.blueprint(), mapper, outcome.layout, image, _trotter=recipe)
+def _started(
+    recipe: TrotterRecipe, state: Determinant, system: System, links: Links | None
+) -> TrotterRecipe:
+    """Prepare the state, straight in the frame that the prefix leads to."""
+    prefix = recipe.network.prefix
+    if recipe.controlled and recipe.signed is None:  # The prefix then acts on the control too.
+        start = prepare(state, system.mapping, links)
+        return replace(recipe, start=Piece(np.vstack([start.gates, prefix]), start.angles))
+    return replace(recipe, start=prepare(state, system.mapping, links, prefix))

@@ -20,7 +20,7 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
-from qiskit_rsd.circuits import blueprint, trotter
+from qiskit_rsd.circuits import blueprint, system
 from qiskit_rsd.circuits.formulas import Formula
 from qiskit_rsd.fermion import encoding
 from qiskit_rsd.synthesis.networks import search
@@ -30,6 +30,7 @@ from tests.oracles import assert_same_operator, molecule, random_conserving_oper
 QUICK = {"effort": 0.05}
 HUBBARD = models.hubbard(2, 2)
 TIME = Parameter("t")
+ON_A_LINE = {"coupling_map": DEVICES["line"]}
 
 
 def complex_lattice():
@@ -338,8 +339,18 @@ def test_a_parameter_survives_an_empty_hamiltonian():
     ("arguments", "kind", "message"),
     [
         ({"problem": FermionicOp({"+_0 -_1": 1}, 2)}, ValueError, "not Hermitian"),
-        ({"problem": FermionicOp({"+_0 -_0": Parameter("c")}, 2)}, ValueError, "only the time"),
-        ({"problem": SparsePauliOp("XX")}, TypeError, "optimize"),
+        ({"problem": FermionicOp({"+_0 -_1": Parameter("c")}, 2)}, ValueError, "not Hermitian"),
+        ({"problem": models.chain(2, t=Parameter("t")), "time": TIME}, ValueError, "the name 't'"),
+        ({"problem": models.chain(2, t=TIME), "time": 1e-16}, ValueError, "takes for zero"),
+        ({"problem": SparsePauliOp("XX", 1j)}, ValueError, "not Hermitian"),
+        ({"problem": SparsePauliOp("XX", np.nan)}, ValueError, "'XX' is nan"),
+        ({"problem": SparsePauliOp("")}, ValueError, "no qubits"),
+        ({"problem": SparsePauliOp("XX"), "initial_state": [[0, 1]]}, ValueError, "each qubit"),
+        ({"initial_state": [1, 0]}, ValueError, "each of the 8 modes"),
+        ({"controlled": "no"}, TypeError, "True or False"),
+        ({"controlled": True, "coupling_map": CouplingMap.from_line(8)}, ValueError, "only 8"),
+        ({"layout": range(8)}, ValueError, "pass coupling_map"),
+        ({"layout": range(8), "controlled": True, **ON_A_LINE}, ValueError, "9 distinct"),
         ({"order": 3}, ValueError, "1 or even"),
         ({"order": 0}, ValueError, "at least 1"),
         ({"order": 10**6}, ValueError, "at most"),
@@ -412,7 +423,7 @@ def test_ctrl_c_in_the_search_for_a_mapping_gives_ladders(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "stage", [(trotter, "_rotations"), (Formula, "network"), (blueprint, "to_circuit")]
+    "stage", [(system.System, "ordered"), (Formula, "network"), (blueprint, "to_circuit")]
 )
 def test_ctrl_c_between_the_searches_loses_nothing(stage, monkeypatch):
     problem, options = PROBLEMS["random"], {"steps": 3, **QUICK}
@@ -429,7 +440,7 @@ def test_ctrl_c_between_the_searches_loses_nothing(stage, monkeypatch):
     with pytest.raises(SearchInterrupted) as stop:
         compile_trotter(problem, 0.2, **options)
     assert_exact(stop.value.compiled, problem, 0.2, 2, 3)
-    if stage[1] != "_rotations":  # That one comes before the search for a network.
+    if stage[1] != "ordered":  # That one comes before the search for a network.
         assert stop.value.compiled.circuit == finished.circuit
 
 
@@ -475,7 +486,7 @@ def test_the_input_is_converted_and_mapped_once(monkeypatch):
         function = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *args: calls.append(name) or function(*args))
 
-    counted(trotter, "as_hamiltonian")
+    counted(system, "as_hamiltonian")
     counted(encoding, "expand")
     compile_trotter(molecule("H2-631g"), 1.0, coupling_map=DEVICES["line"], **QUICK)
     assert calls == ["as_hamiltonian", "expand"]

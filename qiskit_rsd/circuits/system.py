@@ -1,0 +1,120 @@
+"""The Hamiltonian that a product formula evolves, as Pauli strings with real coefficients."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.circuits.checks import check_angles, check_hermitian
+from qiskit_rsd.circuits.parameters import parameters_of, real_expressions
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.hamiltonians import as_hamiltonian
+from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.columns import string_matrix, to_clifford
+from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
+from qiskit_rsd.pauli.libraries import QUBIT_TYPES, as_sparse_pauli_op
+from qiskit_rsd.runtime.checks import check_coefficients
+from qiskit_rsd.runtime.libraries import find_type
+from qiskit_rsd.runtime.limits import check_qubits
+from qiskit_rsd.synthesis.networks.rotations import Rotations
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A Hermitian operator on qubits, and the mapping that it came by.
+
+    Attributes:
+        image: Each string once. Its coefficients are real, and may hold parameters.
+        typical: The same terms, with some value in place of each parameter.
+        mapping: For a qubit operator, Jordan-Wigner, under which a qubit in 1 is a particle.
+        is_fermionic: False for a qubit operator.
+    """
+
+    image: SparsePauliOp
+    typical: SparsePauliOp
+    mapping: Mapping
+    is_fermionic: bool
+
+    @classmethod
+    def of(cls, problem: Any, fixed: Mapping | None) -> "System":
+        """Read a qubit operator, or map a fermionic one by ``fixed`` or else by Jordan-Wigner."""
+        is_fermionic = not find_type(problem, QUBIT_TYPES)
+        if is_fermionic:
+            hamiltonian = as_hamiltonian(problem, None if fixed is None else fixed.num_modes)
+            mapping = fixed or Mapping.jordan_wigner(hamiltonian.num_modes)
+            image = mapping.map(hamiltonian)
+        elif fixed is None:
+            image = _merged(as_sparse_pauli_op(problem))
+            mapping = Mapping.jordan_wigner(image.num_qubits)
+        else:
+            raise ValueError("a qubit operator is already on qubits; leave out mapper")
+        diagonal = mapping.diagonal(string_matrix(image.paulis))
+        if image.coeffs.dtype == object:
+            image, typical = real_expressions(image, diagonal)
+        else:
+            check_hermitian(image, diagonal)
+            real = plain_coefficients(image).real.astype(complex)
+            image = typical = to_operator(image.paulis.x, image.paulis.z, real)
+        if is_fermionic and image is typical:
+            mapping = mapping.made_for(image)
+        return cls(image, typical, mapping, is_fermionic)
+
+    @property
+    def has_parameters(self) -> bool:
+        """Whether any coefficient holds a ``Parameter``."""
+        return bool(self.image.coeffs.dtype == object)
+
+    @property
+    def coefficients(self) -> list[float | ParameterExpression]:
+        """Those of ``image``, as they may stand in an angle."""
+        return list((self.image.coeffs if self.has_parameters else self.image.coeffs.real).tolist())
+
+    def check_time(self, time: float | ParameterExpression, least_share: float) -> None:
+        """Refuse a time that Qiskit cannot honour, if a rotation takes ``least_share`` of it."""
+        check_angles(self.typical, time, least_share)
+        if not self.has_parameters:
+            return
+        parameters_of([time, *self.image.coeffs])
+        varies = np.array([isinstance(each, ParameterExpression) for each in self.image.coeffs])
+        if varies.any() and not isinstance(time, ParameterExpression):
+            # The time is then a factor of those parameters, as a coefficient is of a free time.
+            check_angles(take_terms(self.typical, varies) * time, Parameter("any"), least_share)
+
+    def ordered(self, conserve: bool, closes: bool) -> tuple["System", Rotations]:
+        """Put first the terms that need a rotation, and give those rotations.
+
+        Args:
+            conserve: Whether strings that conserve particles only jointly stay together.
+            closes: Whether the network must undo its own Clifford.
+        """
+        strings = string_matrix(self.image.paulis)
+        blocks = self.mapping.blocks(self.image) if conserve else np.arange(len(strings))
+        acts = strings.any(axis=1) & (self.typical.coeffs != 0)
+        # Among equals the beam prefers early terms, and large blocks cost most if left over.
+        order = np.argsort(np.where(acts, -np.bincount(blocks)[blocks], 0), kind="stable")
+        first = order[: np.count_nonzero(acts)]
+        return self.taken(order), Rotations(strings[first], blocks[first], closes=closes)
+
+    def taken(self, terms: Ints) -> "System":
+        """Reorder the terms."""
+        image, typical = take_terms(self.image, terms), take_terms(self.typical, terms)
+        return replace(self, image=image, typical=typical)
+
+    def in_frame(self, tableau: Bits | None) -> "System":
+        """Add a candidate's Clifford to the mapping, if it has one."""
+        if tableau is None:
+            return self
+        frame = to_clifford(tableau)
+        image = conjugate(self.image, frame)
+        typical = conjugate(self.typical, frame) if self.has_parameters else image
+        return System(image, typical, self.mapping.followed_by(frame), self.is_fermionic)
+
+
+def _merged(operator: SparsePauliOp) -> SparsePauliOp:
+    check_qubits(operator.num_qubits)
+    if not operator.num_qubits:
+        raise ValueError("the operator has no qubits, so there is nothing to evolve")
+    check_coefficients(operator.coeffs, lambda term: repr(operator.paulis[term].to_label()))
+    return operator.simplify(atol=0, rtol=0)
