@@ -17,7 +17,7 @@ Amplitude: TypeAlias = float | ParameterExpression
 
 
 def chain(
-    sites: int, hopping_range: int = 1, *, t: Amplitude: TypeAlias = 1.0, periodic: bool = False
+    sites: int, hopping_range: int = 1, *, t: Amplitude = 1.0, periodic: bool = False
 ) -> FermionicOp:
     """Spinless hopping on a line: ``t`` times the sum of ``a†_i a_j`` over ``0 < |i - j| <= r``.
 
@@ -37,7 +37,7 @@ def chain(
     return FermionicOp(terms, num_spin_orbitals=int(sites), copy=False)
 
 
-def all_to_all(sites: int, *, t: Amplitude: TypeAlias = 1.0) -> FermionicOp:
+def all_to_all(sites: int, *, t: Amplitude = 1.0) -> FermionicOp:
     """Spinless hopping of amplitude ``t`` between every two of ``sites`` sites.
 
     Example:
@@ -47,7 +47,7 @@ def all_to_all(sites: int, *, t: Amplitude: TypeAlias = 1.0) -> FermionicOp:
     return chain(sites, sites, t=t)
 
 
-def hopping(rows: int, columns: int, periodic: bool = False, *, t: Amplitude: TypeAlias = 1.0) -> FermionicOp:
+def hopping(rows: int, columns: int, periodic: bool = False, *, t: Amplitude = 1.0) -> FermionicOp:
     """Spinless hopping on a grid: ``t`` times the sum of ``a†_i a_j`` over nearest neighbours.
 
     Args:
@@ -68,7 +68,7 @@ def hopping(rows: int, columns: int, periodic: bool = False, *, t: Amplitude: Ty
 
 
 def hubbard(
-    rows: int, columns: int, t: Amplitude: TypeAlias = 1.0, u: Amplitude: TypeAlias = 4.0, periodic: bool = False
+    rows: int, columns: int, t: Amplitude = 1.0, u: Amplitude = 4.0, periodic: bool = False
 ) -> FermionicOp:
     """The Fermi-Hubbard model on a grid: ``-t Σ a†_is a_js + u Σ n_i↑ n_i↓``.
 
