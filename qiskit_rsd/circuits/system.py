@@ -71,9 +71,8 @@ class System:
         """Those of ``image``, as they may stand in an angle."""
         return list((self.image.coeffs if self.has_parameters else self.image.coeffs.real).tolist())
 
-    def check_time(self, time: float | ParameterExpression, least_share: float) -> None:
-        """Refuse a time that Qiskit cannot honour, if a rotation takes ``least_share`` of it."""
-        check_angles(self.typical, time, least_share)
+    def check_parameters(self, time: float | ParameterExpression, least_share: float) -> None:
+        """Refuse parameters that do not go with a time, of which a rotation takes some share."""
         if not self.has_parameters:
             return
         parameters_of([time, *self.image.coeffs])

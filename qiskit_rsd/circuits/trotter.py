@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 
 from qiskit_rsd.circuits.blueprint import Piece
-from qiskit_rsd.circuits.checks import check_formula, check_rotations, checked_time
+from qiskit_rsd.circuits.checks import check_angles, check_formula, check_rotations, checked_time
 from qiskit_rsd.circuits.control import with_control, without_control
 from qiskit_rsd.circuits.determinant import Determinant
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
@@ -90,7 +90,8 @@ def compile_trotter(
     formula, time = Formula(int(order), int(steps), objective), checked_time(time)
 
     system = System.of(problem, request.mapping)
-    system.check_time(time, formula.least_share)
+    check_angles(system.typical, time, formula.least_share)
+    system.check_parameters(time, formula.least_share)
     check_rotations(formula.passes * system.image.size)
     device = request.regions(system.mapping.num_qubits + bool(controlled))
     options, regions = without_control(request, device) if controlled else (request, device)
