@@ -149,6 +149,14 @@ def test_a_trotter_circuit_is_exact_on_working_links(name):
     assert_prepares(ready, Statevector(rotate(Statevector(start).data, done.operator, 0.3)))
 
 
+@pytest.mark.parametrize("name", ["FakeSherbrooke", "FakeKingston"])
+@pytest.mark.parametrize("shape", [(1, 2), (2, 3)])
+def test_a_short_circuit_avoids_qubits_that_read_out_badly(name, shape):
+    backend = backend_named(name)
+    done = compile_trotter(models.hubbard(*shape), 0.3, coupling_map=backend, effort=0.02)
+    assert max(backend.target["measure"][qubit,].error for qubit in done.layout) < 0.1
+
+
 @pytest.mark.parametrize("name", DEVICES)
 def test_a_ucc_circuit_is_exact_on_working_links(name):
     backend = backend_named(name)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from qiskit_rsd.circuits.planner import Task, new_maker, plan
+from qiskit_rsd.circuits.relocation import relocated
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.device.regions import Regions
@@ -70,10 +71,15 @@ def best_network(
         if len(task.rotations.strings) and not interrupted:
             planned.extend(plan(task, request, regions))
             search.run(float(request.effort), request.executor, request.progress)
+        if (best := search.best) is not None:
+            planned[best.candidate] = relocated(
+                planned[best.candidate], best, task, request, regions
+            )
     except KeyboardInterrupt:
         interrupted = True
     if search.best is not None:
         return Outcome(planned[search.best.candidate], search.best.steps, interrupted)
     planned.append(new_maker(task, request, regions).anywhere("ladders"))
     lightest = min(planned, key=lambda each: np.count_nonzero(each.rotations.strings))
+    lightest = relocated(lightest, None, task, request, regions)
     return Outcome(lightest, ladders(lightest.rotations), interrupted)

@@ -30,7 +30,7 @@ def string_interactions(strings: Bits) -> Floats:
     return weights
 
 
-def _by_sweep(weights: Floats) -> Ints:
+def by_sweep(weights: Floats) -> Ints:
     """Order the nodes from one end to the other, which suits strips and chains.
 
     This is the order of Cuthill and McKee, Proc. 24th ACM National Conference, 157 (1969).
@@ -55,6 +55,7 @@ def embed(
     order: Ints,
     rng: np.random.Generator,
     width: int = WIDE_BEAM,
+    tolls: Floats | None = None,
 ) -> Ints:
     """Give each node a physical qubit, for a low sum of ``weights`` times ``swap_costs``.
 
@@ -64,6 +65,7 @@ def embed(
         order: The order in which to place the nodes.
         rng: Breaks ties.
         width: The most partial layouts to keep.
+        tolls: What the use of each physical qubit adds to that sum; None is nothing.
     """
     num_nodes, size = len(weights), len(swap_costs)
     weights = weights[np.ix_(order, order)].astype(np.float32)
@@ -79,6 +81,8 @@ def embed(
     for node in range(num_nodes):
         noise = _CROWDING * rng.random(len(costs), dtype=np.float32)
         options = crowding + (costs - costs.min() + noise)[:, None]
+        if tolls is not None:
+            options += tolls.astype(np.float32)
         for partner in np.flatnonzero(weights[node, :node]):
             options += weights[node, partner] * prices[places[:, partner]]
         kept = _cheapest(options, min(width, len(costs) * (size - node)))
@@ -101,9 +105,36 @@ def _cheapest(options: NDArray[np.float32], count: int) -> Ints:
 
 
 def lay_out(
-    weights: Floats, swap_costs: Floats, rng: np.random.Generator, width: int = WIDE_BEAM
+    weights: Floats,
+    swap_costs: Floats,
+    rng: np.random.Generator,
+    width: int = WIDE_BEAM,
+    tolls: Floats | None = None,
 ) -> Ints:
     """Call ``embed``, whose arguments these are, with two orders, and give the cheaper layout."""
-    orders = _by_sweep(weights), _by_attachment(weights)
-    layouts = [embed(weights, swap_costs, order, rng, width) for order in orders]
-    return min(layouts, key=lambda places: (weights * swap_costs[np.ix_(places, places)]).sum())
+    orders = by_sweep(weights), _by_attachment(weights)
+    layouts = [embed(weights, swap_costs, order, rng, width, tolls) for order in orders]
+    return min(layouts, key=lambda places: cost_of(places, weights, swap_costs, tolls))
+
+
+def cost_of(places: Ints, weights: Floats, swap_costs: Floats, tolls: Floats | None) -> float:
+    """Give the sum that ``embed`` lowers."""
+    fixed = 0.0 if tolls is None else tolls[places].sum()
+    return float((weights * swap_costs[np.ix_(places, places)]).sum() / 2 + fixed)
+
+
+def greedy_path(coupled: Bits) -> Ints:
+    """Walk as far as it goes, always to the qubit with the fewest free neighbours.
+
+    That is Warnsdorff's rule for a knight's tour. It covers a line, a ring or a grid.
+    """
+    links = csr_matrix(coupled)
+    free, taken = np.diff(links.indptr), np.zeros(len(coupled), dtype=bool)
+    path, choices = [], np.arange(len(coupled))
+    while len(choices):
+        path.append(place := choices[free[choices].argmin()])
+        neighbours = links.indices[links.indptr[place] : links.indptr[place + 1]]
+        taken[place] = True
+        free[neighbours] -= 1
+        choices = neighbours[~taken[neighbours]]
+    return np.array(path, dtype=np.int64)

@@ -1,6 +1,7 @@
 """The part of a device on which a mapping can be placed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import Any
 
@@ -33,10 +34,35 @@ class DeviceGraph:
     """Which of ``links`` do not work, or end on a qubit that does not."""
     errors: Floats
     """The error of each of ``links``, or 0 if none is stated."""
-    distances: Ints
-    """Between working qubits, the fewest working links."""
-    exposed: Bits
-    """Between working qubits, whether a shortest route may cross a dead link."""
+    gate_errors: Floats
+    """For each working qubit, the error of its worst one-qubit gate, or 0 if none is stated."""
+    readout_errors: Floats
+    """The same for its measurement."""
+
+    @property
+    def size(self) -> int:
+        """The number of working qubits."""
+        return len(self.gate_errors)
+
+    @property
+    def usable(self) -> Bits:
+        """Which of ``links`` work, and join two of the working qubits."""
+        return ~self.dead & (self.links < self.size).all(axis=1)
+
+    @cached_property
+    def distances(self) -> Ints:
+        """Between working qubits, the fewest working links."""
+        return rx.distance_matrix(_graph(self.size, self.links[self.usable])).astype(np.int64)
+
+    @cached_property
+    def exposed(self) -> Bits:
+        """Between working qubits, whether a shortest route may cross a dead link."""
+        exposed = np.zeros((self.size, self.size), dtype=bool)
+        if self.dead.any():
+            routes = rx.distance_matrix(_graph(len(self.qubits), self.links))[: self.size]
+            for a, b in self.links[self.dead]:
+                exposed |= routes[:, a, None] + 1 + routes[:, b] == routes[:, : self.size]
+        return exposed | exposed.T
 
 
 def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
@@ -75,42 +101,35 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
         centre = part[len(part) // 2]
         hops = {centre: 0.0, **rx.dijkstra_shortest_path_lengths(graph, centre, lambda _: 1.0)}
         part = sorted(sorted(part, key=lambda qubit: (hops[qubit], qubit))[:most])
-    return _restrict(part, links, set(working))
+    return _restrict(part, links, set(working), _qubit_errors(coupling_map, size))
 
 
-def _graph(size: int, links: list[Link]) -> rx.PyGraph:
+def _graph(size: int, links: list[Link] | Ints) -> rx.PyGraph:
     graph: rx.PyGraph = rx.PyGraph()
     graph.add_nodes_from(range(size))
-    graph.add_edges_from_no_data(links)
+    graph.add_edges_from_no_data([(int(a), int(b)) for a, b in links])
     return graph
 
 
-def _restrict(part: list[int], errors: dict[Link, float], working: set[Link]) -> DeviceGraph:
+def _restrict(
+    part: list[int], errors: dict[Link, float], working: set[Link], qubit_errors: Floats
+) -> DeviceGraph:
     inside = set(part)
     rim = {qubit for link in errors if not inside.isdisjoint(link) for qubit in link} - inside
     index = {qubit: number for number, qubit in enumerate([*part, *sorted(rim)])}
     links = [link for link in sorted(errors) if link[0] in index and link[1] in index]
     pairs = [(index[a], index[b]) for a, b in links]
     dead = np.array([link not in working for link in links], dtype=bool)
-
-    size = len(part)
-    own = [pair for pair, lost in zip(pairs, dead, strict=True) if not lost and max(pair) < size]
-    distances = rx.distance_matrix(_graph(size, own)).astype(np.int64)
-    exposed = np.zeros((size, size), dtype=bool)
-    if dead.any():
-        routes = rx.distance_matrix(_graph(len(index), pairs))[:size]
-        for a, b in np.array(pairs)[dead]:
-            exposed |= routes[:, a, None] + 1 + routes[:, b] == routes[:, :size]
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
     qubits, stated = np.array([*index], np.int64), np.array([errors[link] for link in links])
-    return DeviceGraph(qubits, ends, dead, stated, distances, exposed | exposed.T)
+    return DeviceGraph(qubits, ends, dead, stated, *qubit_errors[:, part])
 
 
 def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], set[int]]:
     """Give the number of qubits, the error of each link, and the dead qubits.
 
     A link's error is that of its worst gate and direction, since ``transpile`` may use any.
-    If every pair is coupled, only the links among the first ``num_qubits`` that work are listed.
+    If every pair is coupled, only the links among the ``num_qubits`` best qubits are listed.
     """
     if isinstance(device, CouplingMap):
         links = {(min(edge), max(edge)): 0.0 for edge in device.get_edges() if edge[0] != edge[1]}
@@ -123,13 +142,16 @@ def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], s
         )
     # A simulator may state no size.
     size = target.num_qubits or (num_qubits if target.operation_names else 0)
-    dead_qubits = _dead_qubits(target, size)
+    qubit_errors = _qubit_errors(target, size)
+    dead_qubits = set(np.flatnonzero(qubit_errors.max(axis=0) >= DEAD_ERROR).tolist())
     errors: dict[Link, list[float]] = {}
     for name in _gate_names(target, 2):
         for qubits, properties in target[name].items():
             if qubits is None:
-                # Every pair is coupled, so any working qubits will do.
-                chosen = [qubit for qubit in range(size) if qubit not in dead_qubits][:num_qubits]
+                ranked = np.argsort(qubit_errors.sum(axis=0), kind="stable").tolist()
+                chosen = sorted(
+                    [qubit for qubit in ranked if qubit not in dead_qubits][:num_qubits]
+                )
                 return size, dict.fromkeys(combinations(chosen, 2), 0.0), dead_qubits
             errors.setdefault((min(qubits), max(qubits)), []).append(stated_error(properties))
     return size, {link: max(stated) for link, stated in errors.items()}, dead_qubits
@@ -142,14 +164,21 @@ def _gate_names(target: Target, width: int) -> list[str]:
     ]
 
 
-def _dead_qubits(target: Target, size: int) -> set[int]:
-    """Find the qubits on which a gate or measurement fails, or which lack what others have."""
-    dead = set()
-    for names in _gate_names(target, 1), {"measure"} & set(target.operation_names):
+def _qubit_errors(device: Any, size: int) -> Floats:
+    """Give a row of errors for one-qubit gates, and one for measurements.
+
+    The error is 1 on a qubit that lacks what others have.
+    """
+    errors, target = np.zeros((2, size)), getattr(device, "target", device)
+    if not isinstance(target, Target):
+        return errors
+    kinds = _gate_names(target, 1), {"measure"} & set(target.operation_names)
+    for row, names in zip(errors, kinds, strict=True):
         entries = [entry for name in names for entry in target[name].items()]
-        dead |= {
-            qubits[0] for qubits, entry in entries if qubits and stated_error(entry) >= DEAD_ERROR
-        }
         if entries and all(qubits for qubits, _ in entries):
-            dead |= set(range(size)) - {qubits[0] for qubits, _ in entries}
-    return dead
+            row[:] = 1
+            row[[qubits[0] for qubits, _ in entries]] = 0
+        for qubits, entry in entries:
+            if qubits:
+                row[qubits[0]] = max(row[qubits[0]], stated_error(entry))
+    return errors

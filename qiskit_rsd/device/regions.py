@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from qiskit_rsd.device.embedding import WIDE_BEAM, lay_out
+from qiskit_rsd.device.embedding import WIDE_BEAM, by_sweep, cost_of, greedy_path, lay_out
 from qiskit_rsd.device.graph import DeviceGraph
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
@@ -18,6 +18,10 @@ _CX_PER_GAP = 4
 _MOST_SEEDS = 64
 # Wider beams give circuits that are no shorter, on heavy hex and on grids.
 _BEAM, _PATH_BEAM = 400, 128
+# From so many qubits on, a beam takes seconds, and is too narrow to beat a greedy path.
+_WIDE = 400
+# Stands in for the errors of links on a device that states only those of its qubits.
+_USUAL_ERROR = 0.005
 
 
 class Regions:
@@ -25,19 +29,25 @@ class Regions:
 
     Attributes:
         coupled: Which places share a working link.
-        prices: What a gate on each link counts for; 1 for a link of the median error.
+        prices: What a gate on each link counts for; 1 for a link of the median error. A CX comes
+            with about one gate on each of its qubits, and their errors count too.
+        readouts: What measuring each place counts for beyond the best, in the same units.
     """
 
     def __init__(self, graph: DeviceGraph) -> None:
-        size = len(graph.distances)
-        usable = ~graph.dead & (graph.links < size).all(axis=1)
-        (a, b), errors = graph.links[usable].T, graph.errors[usable]
-        typical = np.median(errors[errors > 0]) if errors.any() else 1.0
-        relative = np.where(errors > 0, errors / typical, 1.0)
+        (a, b), errors = graph.links[graph.usable].T, graph.errors[graph.usable]
+        stated = np.median(errors[errors > 0]) if errors.any() else _USUAL_ERROR
+        errors = np.where(errors > 0, errors, stated) + (
+            graph.gate_errors[a] + graph.gate_errors[b]
+        )
+        typical = np.median(errors) if len(errors) else stated
         self._qubits = graph.qubits
-        self.coupled: Bits = graph.distances == 1
-        self.prices: Floats = np.ones((size, size))
-        self.prices[a, b] = self.prices[b, a] = 1 + _ERROR_SHARE * (relative - 1)
+        self.coupled: Bits = np.zeros((graph.size, graph.size), dtype=bool)
+        self.coupled[a, b] = self.coupled[b, a] = True
+        self.prices: Floats = np.ones(self.coupled.shape)
+        self.prices[a, b] = self.prices[b, a] = 1 + _ERROR_SHARE * (errors / typical - 1)
+        losses = -np.log1p(-graph.readout_errors)
+        self.readouts: Floats = _ERROR_SHARE * (losses - losses.min()) / typical
 
     def layout(self, region: Ints) -> tuple[int, ...]:
         """Give the device's own numbers."""
@@ -67,6 +77,8 @@ class Regions:
             within: The places to choose from, which must be connected. None allows all.
         """
         places = np.arange(len(self.coupled)) if within is None else within
+        if len(weights) >= _WIDE and (region := self._along_a_path(weights, places)) is not None:
+            return region
         lengths = self._all_lengths if within is None else self._lengths(within)
         coupled, prices = self.coupled[np.ix_(places, places)], self.prices[np.ix_(places, places)]
         costs = np.where(coupled, prices, _CX_PER_GAP * (lengths - prices[coupled].min(initial=1)))
@@ -83,6 +95,45 @@ class Regions:
         if len(part) == len(region):
             return region
         return self.fitted(weights, rng, self._grown(part[None], len(region))[0])
+
+    def moved(
+        self, layout: Sequence[int], pairs: Ints, cx_count: float, needed: Bits
+    ) -> tuple[int, ...]:
+        """Move a finished circuit to where its expected error is least. Its gates stay the same.
+
+        Each qubit is taken to be measured once, so readout matters most to a short circuit.
+
+        Args:
+            layout: Where it is.
+            pairs: The logical qubits of its CX, or of a part that it repeats.
+            cx_count: How many CX it has in all.
+            needed: Which logical qubits must stay coupled.
+        """
+        region, size = self.of_layout(layout), len(layout)
+        if region is None or size >= _WIDE or not (self.readouts.any() or (self.prices != 1).any()):
+            return tuple(layout)
+        counts = np.zeros((size, size))
+        np.add.at(counts, tuple(pairs.T), cx_count / max(len(pairs), 1))
+        # Even a link that the pairs leave idle may serve the gates around them.
+        weights = np.maximum(counts + counts.T, needed)
+        costs = self.prices - self.prices.max()
+        costs[~self.coupled] = weights.sum() * self.prices.max() + size * self.readouts.max()
+        found = lay_out(weights, costs, np.random.default_rng(0), WIDE_BEAM, self.readouts)
+        best = min(region, found, key=lambda places: cost_of(places, weights, costs, self.readouts))
+        return self.layout(best)
+
+    def _along_a_path(self, weights: Floats, places: Ints) -> Ints | None:
+        """Lay the qubits out in a row, if the device is a line or they form one; else give None."""
+        coupled, size = self.coupled[places][:, places], len(weights)
+        is_line = coupled.sum(axis=0).max() <= 2
+        partners = np.count_nonzero(weights, axis=0)
+        if not (is_line or (partners.max() <= 2 and partners.sum() < 2 * size)):
+            return None
+        path = places[greedy_path(coupled)]
+        if len(path) < size:
+            return None
+        sums = np.convolve(self.prices[path[:-1], path[1:]], np.ones(size - 1), "valid")
+        return path[sums.round(6).argmin() + np.argsort(by_sweep(weights))]
 
     @cached_property
     def _all_lengths(self) -> Floats:

@@ -3,14 +3,14 @@ import pytest
 from qiskit.quantum_info import PauliList
 from qiskit.transpiler import CouplingMap
 
-from qiskit_rsd.device.embedding import _by_sweep, chain_interactions, embed
+from qiskit_rsd.device.embedding import by_sweep, chain_interactions, embed
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.search.placement.interactions import ladder_interactions, level_letters
 
 
 def skipped_qubits(weights, coupling):
     skips = np.maximum(np.array(coupling.distance_matrix) - 1, 0)
-    places = embed(weights, skips, _by_sweep(weights), np.random.default_rng(0))
+    places = embed(weights, skips, by_sweep(weights), np.random.default_rng(0))
     assert len(set(places)) == len(weights)
     return (weights * skips[np.ix_(places, places)]).sum() / 2
 

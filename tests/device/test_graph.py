@@ -67,6 +67,18 @@ def test_a_link_has_its_worst_error_and_works_if_none_is_stated():
     assert graph.errors.tolist() == [0.03, 0.01, 0.01, 0, 0.01]
 
 
+def test_the_errors_of_the_working_qubits_are_read():
+    graph = usable_graph(line_target(sx={(0,): 1.0, (2,): 0.03}, measure={(5,): None}), 5)
+    assert graph.gate_errors.tolist() == [0.01, 0.03, 0.01, 0.01, 0.01]
+    assert graph.readout_errors.tolist() == [0.01, 0.01, 0.01, 0.01, 0]
+
+
+def test_where_every_pair_is_coupled_the_best_qubits_are_taken():
+    target = line_target(measure={(0,): 0.2}, sx={(3,): 0.02})
+    target.add_instruction(CZGate())
+    assert working(usable_graph(target, 4)) == [1, 2, 4, 5]
+
+
 def test_routes_that_could_cross_a_dead_link_are_marked():
     graph = usable_graph(line_target(cx={(0, 5): 1.0}), 6)
     assert graph.distances[0, 5] == 5
