@@ -343,7 +343,7 @@ def test_a_parameter_survives_an_empty_hamiltonian():
         ({"problem": models.chain(2, t=Parameter("t")), "time": TIME}, ValueError, "the name 't'"),
         ({"problem": models.chain(2, t=TIME), "time": 1e-16}, ValueError, "takes for zero"),
         ({"problem": SparsePauliOp("XX", 1j)}, ValueError, "not Hermitian"),
-        ({"problem": SparsePauliOp("XX", np.nan)}, ValueError, "'XX' is nan"),
+        ({"problem": SparsePauliOp("XX", np.nan)}, ValueError, "must be finite"),
         ({"problem": SparsePauliOp("")}, ValueError, "no qubits"),
         ({"problem": SparsePauliOp("XX"), "initial_state": [[0, 1]]}, ValueError, "each qubit"),
         ({"initial_state": [1, 0]}, ValueError, "each of the 8 modes"),

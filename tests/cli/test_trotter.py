@@ -148,6 +148,6 @@ def test_ctrl_c_between_the_two_searches_keeps_the_mapping(capsys, monkeypatch):
         raise KeyboardInterrupt
 
     finished = report(capsys, *HUBBARD, "--cost", "weight")
-    monkeypatch.setattr(compiler, "hermitian_image", interrupted)
+    monkeypatch.setattr(compiler.System, "of", interrupted)
     assert main([*HUBBARD, "--cost", "weight", "--json"]) == 130
     assert json.loads(capsys.readouterr().out)["rsd"] == finished["rsd"]
