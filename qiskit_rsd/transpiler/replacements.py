@@ -21,9 +21,8 @@ from qiskit_rsd.transpiler.formulas import Step, expand_step, with_network
 from qiskit_rsd.transpiler.memo import Memo, digest
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
-_NETWORK_EFFORT = 0.5
-# Every way to write a run is drafted with this share of that effort. Only the best gets it all.
-_DRAFT_SHARE = 0.1
+# Every way to write a run is drafted with this share of the effort. Only the best gets it all.
+_DRAFT_SHARE = 0.04
 
 # The generators of a run, by the keys that they had before any change.
 Generators = dict[Hashable, Generator]
@@ -91,7 +90,7 @@ class ReplacementSearch:
         self._options = options
         self._reorder_terms = reorder_terms
         self._flatten = flatten
-        self._effort = _NETWORK_EFFORT * options["effort"]
+        self._effort = options["effort"]
         self._cliffords = Memo(64)
         self._networks = Memo()
 
@@ -233,7 +232,7 @@ class ReplacementSearch:
     def _network(self, strings: Bits, effort: float, links: Links | None) -> Network:
         if links is not None:
             key = digest(strings, links.distances, links.prices), effort
-            return self._networks.get(key, lambda: find_network(strings, effort / 2, links))
+            return self._networks.get(key, lambda: find_network(strings, effort, links))
         # On the qubits that are acted on, equal local evolutions share a search.
         size = strings.shape[1] // 2
         qubits = np.flatnonzero(strings.reshape(-1, size).any(axis=0))

@@ -30,7 +30,7 @@ from qiskit_rsd.synthesis.networks.steps import moves_of
 from qiskit_rsd.synthesis.networks.work import budget, guessed_moves, setup_work, state_work
 
 # A pass may meet many sequences, so none gets more than this work, in microseconds.
-_MOST_BUDGET = 8e5
+_MOST_BUDGET = 1e6
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,8 @@ _MOST_CHANGE = 2**15 // (_WORDS_PER_SUM * GROUPS_PER_WORD) - 2
 _FINEST = 1e-5
 # The charge for each unit of a link's price above 1.
 _LINK_CHARGE = 0.5
+# On many qubits more pairs are worth trying, and they add little to a state's time.
+_QUBITS_PER_PAIR, _MANY_PAIRS = 3, 32
 # The rows of the table are for 0, 1, 2... blockers, and the last is for remainders.
 _LEVELS, _MOST_COST = 128, 255
 _GROUP_BITS = np.uint64(2**GROUP - 1)
@@ -88,7 +90,7 @@ def new_scoring(heuristic: Heuristic, count: int, num_qubits: int, links: Links 
         lateness=round(unit * heuristic.lateness),
         deepening=round(unit * heuristic.deepening),
         link_charges=np.rint(unit * _LINK_CHARGE * extra).astype(np.int64),
-        num_pairs=heuristic.pairs,
+        num_pairs=max(heuristic.pairs, min(num_qubits // _QUBITS_PER_PAIR, _MANY_PAIRS)),
     )
 
 

@@ -27,10 +27,11 @@ from qiskit_rsd.synthesis.networks.work import guessed_moves, setup_work, state_
 
 # Stages end at the efforts 0.008, 0.04, 0.2, 1, 5 and so on.
 _FIRST_EFFORT, _STAGE_RATIO = 0.008, 5
-# A trial may take all the effort so far, or this much.
-_TRIAL_EFFORT = 0.05
-# A beam gains little from more states than this, or than there are rotations.
-_USEFUL_WIDTH, _WIDEST_TRIAL = 150, 4
+# A trial may take this share of the effort so far, or this much effort.
+_TRIAL_SHARE, _TRIAL_EFFORT = 0.25, 0.05
+# More runs gain more than a beam with over one state for so many rotations, within these bounds.
+_ROTATIONS_PER_STATE, _USEFUL_WIDTHS = 6, (16, 150)
+_WIDEST_TRIAL = 4
 # A round's share of its stage falls with this power of the moves that are left after its cut.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SHARE_POWER = 4, 48, 1.5
 # The moves that a beam finds fall with about this power of its width.
@@ -91,7 +92,7 @@ def _run(candidates: Sequence[Candidate], run: _Run, monitor: Monitor) -> Found 
 
 
 def _useful_width(rotations: Rotations) -> int:
-    return min(_USEFUL_WIDTH, len(rotations.strings))
+    return int(np.clip(len(rotations.strings) / _ROTATIONS_PER_STATE, *_USEFUL_WIDTHS))
 
 
 class NetworkSearch:
@@ -112,8 +113,10 @@ class NetworkSearch:
         self._rng = np.random.default_rng(seed)
         self._found: dict[int, Found] = {}
         """By candidate, its best network."""
-        self._widths: dict[int, list[int]] = {}
-        """By candidate, the width of each of its whole runs."""
+        self._favourites: dict[int, Heuristic] = {}
+        """By candidate, the fitted heuristic that won its trial."""
+        self._widths: dict[int, int] = {}
+        """By candidate, the width of its widest whole run."""
 
     def run(self, effort: float, executor: Executor | None, progress: bool | None) -> Found:
         """Search. However small the effort, it finds a network."""
@@ -133,17 +136,16 @@ class NetworkSearch:
 
     def _record(self, networks: Sequence[Found | None]) -> None:
         for found in filter(None, networks):
-            before = self._found.get(found.candidate, found)
-            self._found[found.candidate] = min(before, found, key=self._rank)
+            known = self._found.get(found.candidate, found)
+            self._found[found.candidate] = min(known, found, key=self._rank)
         if not self._found:
             return
         cheapest = min(self._found.values(), key=self._rank)
         if self._objective == "depth":
             self.best = cheapest
             return
-        most = min(
-            NEAR_TIE * cheapest.price[0], np.inf if self.best is None else self.best.price[0]
-        )
+        before = np.inf if self.best is None else self.best.price[0]
+        most = min(NEAR_TIE * cheapest.price[0], before)
         near = [found for found in self._found.values() if found.price[0] <= most]
         self.best = min(near, key=lambda found: ranked(found.price, "depth"))
 
@@ -153,6 +155,8 @@ class NetworkSearch:
         for stage in count():
             end = round(_FIRST_EFFORT * _STAGE_RATIO**stage, 9)
             yield self._trials(round(spent, 9)), 0
+            for number, found in self._found.items():
+                self._favourites.setdefault(number, found.heuristic)
             for kept, share in self._cuts(end - spent):
                 if spent + share / 2 > effort:
                     return
@@ -166,30 +170,30 @@ class NetworkSearch:
         """
         number = min(self._found, key=self._promise)
         rotations, _, prefix = self.candidates[number][1:4]
-        run = _useful_width(rotations) * self._state_work(number, prefix) / 2 + setup_work(
-            rotations
-        )
+        unit = self._state_work(number, prefix) / 2  # A cut leaves half the work, on average.
+        run = _useful_width(rotations) * unit + setup_work(rotations)
         rounds = int(np.clip(effort * self._budget / (2 * run), _FEWEST_ROUNDS, _MOST_ROUNDS))
         kept = np.arange(rounds) / rounds
         shares = (1 - kept) ** _SHARE_POWER
         return list(zip(kept.tolist(), (effort * shares / shares.sum()).tolist(), strict=True))
 
     def _trials(self, effort: float) -> list[_Run]:
-        """Run each candidate that is new at this effort, narrowly. A very slow one has to wait."""
-        units = [self._state_work(k, each.prefix) for k, each in enumerate(self.candidates)]
-        first = min(
-            unit for unit, each in zip(units, self.candidates, strict=True) if not each.least_effort
-        )
-        affordable, runs = max(first, max(effort, _TRIAL_EFFORT) * self._budget), []
-        for number, (candidate, unit) in enumerate(zip(self.candidates, units, strict=True)):
-            if (
-                number not in self._widths
-                and candidate.least_effort <= effort
-                and unit <= affordable
-            ):
-                self._widths[number] = []
-                width = int(np.clip(_FIRST_EFFORT * self._budget / unit, 1, _WIDEST_TRIAL))
-                runs.append(self._whole_run(number, width))
+        """Run each candidate that is new at this effort narrowly, with each fitted heuristic.
+
+        A candidate whose trial would take much of the effort so far waits for a later stage.
+        """
+        joined = [k for k, each in enumerate(self.candidates) if each.least_effort <= effort]
+        units = {k: self._state_work(k, self.candidates[k].prefix) for k in joined}
+        runs: list[_Run] = []
+        most = max(min(units.values()), max(_TRIAL_SHARE * effort, _TRIAL_EFFORT) * self._budget)
+        for number, unit in units.items():
+            if number in self._widths or unit > most:
+                continue
+            rotations, _, prefix = self.candidates[number][1:4]
+            width = int(np.clip(_FIRST_EFFORT * self._budget / unit, 1, _WIDEST_TRIAL))
+            heuristics = first_heuristics(rotations, self._objective)[: int(most / unit)]
+            runs += [_Run(number, heuristic, width, prefix, np.inf) for heuristic in heuristics]
+            self._widths[number] = width
         return runs
 
     def _whole_runs(self, work: float) -> list[_Run]:
@@ -201,17 +205,15 @@ class NetworkSearch:
             if self._promise(number, with_luck=True) <= least
             and self._left(number, self.candidates[number].prefix)
         ][:_MOST_RIVALS]
-        widths = self._share(work, rivals, [self.candidates[k].prefix for k in rivals])
-        # A run that is narrower than an earlier one would hardly win.
-        return [self._whole_run(k, width) for k, width in widths if width >= max(self._widths[k])]
-
-    def _whole_run(self, number: int, width: int) -> _Run:
-        candidate, turn = self.candidates[number], len(self._widths[number])
-        self._widths[number].append(width)
-        fitted = first_heuristics(candidate.rotations, self._objective)
-        heuristic = fitted[turn] if turn < len(fitted) else self._varied(number)
-        most_moves = self._most_moves(number) if turn else np.inf
-        return _Run(number, heuristic, width, candidate.prefix, most_moves)
+        runs = []
+        for number, width in self._share(work, rivals, [self.candidates[k].prefix for k in rivals]):
+            # A run that is narrower than an earlier one would hardly win.
+            if width >= self._widths[number]:
+                is_wider, self._widths[number] = width > self._widths[number], width
+                heuristic = self._favourites[number] if is_wider else self._varied(number)
+                prefix, most_moves = self.candidates[number].prefix, self._most_moves(number)
+                runs.append(_Run(number, heuristic, width, prefix, most_moves))
+        return runs
 
     def _cut_runs(self, kept: float, work: float) -> list[_Run]:
         """Search the most promising network again, after a share of its moves."""
@@ -244,17 +246,16 @@ class NetworkSearch:
         return [(number, width) for number, width in widths if width > 0]
 
     def _varied(self, number: int) -> Heuristic:
-        """Vary a candidate's best heuristic or, since that may have won by luck, a fitted one."""
-        parents = first_heuristics(self.candidates[number].rotations, self._objective)
-        parents += [self._found[number].heuristic] * len(parents)
+        """Vary a candidate's best heuristic or, since that may have won by luck, its favourite."""
+        parents = self._found[number].heuristic, self._favourites[number]
         return varied(parents[self._rng.integers(len(parents))], self._rng, _SPREAD)
 
     def _promise(self, number: int, with_luck: bool = False) -> float:
         """Guess a candidate's price with a wide beam. The narrower its runs, the less they tell."""
         found, prefix = self._found[number], self.candidates[number].prefix
         searched = max(1 - len(moves_of(prefix)) / max(len(moves_of(found.steps)), 1), 0)
-        width = max(self._widths[number])
-        gain = (width / _USEFUL_WIDTH) ** _GAIN_OF_WIDTH
+        width = self._widths[number]
+        gain = (width / _USEFUL_WIDTHS[1]) ** _GAIN_OF_WIDTH
         luck = 1 - _LUCK / width**0.5 if with_luck else 1
         return round(self._rank(found)[0] * (gain * luck) ** searched, 6)
 

@@ -10,6 +10,8 @@ _SETUP_WORK, _SETUP_PER_ROTATION, _SETUP_PER_LETTER = 3000, 10, 0.03
 
 _BUDGET_PER_ROTATION, _ROTATIONS_PER_QUBIT, _MOST_BUDGET = 2200, 8, 2e7
 _MOST_FOR_QUBITS = 1000
+# The runs for an ansatz on links differ widely, so they are paid for up to so many more rotations.
+_MOST_FOR_LUCK = 1000
 
 
 def budget(rotations: Rotations) -> float:
@@ -17,6 +19,8 @@ def budget(rotations: Rotations) -> float:
     count, size = len(rotations.strings), rotations.num_qubits
     # A few rotations have few networks.
     paid = min(count + min(_ROTATIONS_PER_QUBIT * size, _MOST_FOR_QUBITS), count * count / 16)
+    if rotations.state is not None and rotations.links is not None:
+        paid += min(paid, _MOST_FOR_LUCK)
     return min(_BUDGET_PER_ROTATION * paid, _MOST_BUDGET)
 
 
