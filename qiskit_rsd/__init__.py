@@ -18,6 +18,8 @@ _HOMES = {
     "SearchInterrupted": "search.result",
     "SearchResult": "search.result",
     "Solver": "search.descent.solvers",
+    "compile_evolutions": "circuits.evolutions",
+    "compile_qdrift": "circuits.qdrift",
     "compile_trotter": "circuits.trotter",
     "compile_ucc": "circuits.ucc",
     "generate_fermionic_pass_manager": "transpiler.fermionic",
@@ -28,6 +30,8 @@ _HOMES = {
 _MODULES = ("io", "models", "plots")
 
 if TYPE_CHECKING:
+    from qiskit_rsd.circuits.evolutions import compile_evolutions as compile_evolutions
+    from qiskit_rsd.circuits.qdrift import compile_qdrift as compile_qdrift
     from qiskit_rsd.circuits.result import CompiledCircuit as CompiledCircuit
     from qiskit_rsd.circuits.trotter import compile_trotter as compile_trotter
     from qiskit_rsd.circuits.ucc import compile_ucc as compile_ucc

@@ -26,6 +26,11 @@ _ROUNDING = 1e-13
 _TIE = 1 - 1e-9
 
 
+def as_integers(rows: Bits) -> list[int]:
+    """Give each row as the bits of an integer."""
+    return [int.from_bytes(row, "little") for row in pack_bits(rows)]
+
+
 class Evolutions(NamedTuple):
     """Generators as sums of commuting strings, in the order in which they are applied."""
 
@@ -66,8 +71,8 @@ class KnownState:
     def of(cls, clifford: Clifford, strings: Bits) -> "KnownState":
         """Take a string matrix into the frame of the state that ``clifford`` prepares."""
         x, z, negative = conjugate_strings(*split(strings), clifford.adjoint())
-        xs, zs = ([int.from_bytes(row, "little") for row in pack_bits(part)] for part in (x, z))
-        return cls(clifford, xs, zs, np.count_nonzero(x & z, axis=1) + 2 * negative)
+        turns = np.count_nonzero(x & z, axis=1) + 2 * negative
+        return cls(clifford, as_integers(x), as_integers(z), turns)
 
     @property
     def stabilizers(self) -> Bits:

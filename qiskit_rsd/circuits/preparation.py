@@ -9,13 +9,24 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
-from qiskit.quantum_info import StabilizerState
+from qiskit.quantum_info import Clifford, StabilizerState
 
 from qiskit_rsd.circuits.known_state import KnownState
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
-from qiskit_rsd.pauli.columns import split
+from qiskit_rsd.pauli.columns import split, to_clifford
 from qiskit_rsd.pauli.conjugation import to_operator
-from qiskit_rsd.synthesis.gate_list import ROTATE, RX, RY, RZ, H, S, X, inverted, realize_open
+from qiskit_rsd.synthesis.gate_list import (
+    ROTATE,
+    RX,
+    RY,
+    RZ,
+    H,
+    S,
+    X,
+    inverted,
+    realize,
+    realize_open,
+)
 from qiskit_rsd.synthesis.networks.closing import count_and_depth
 from qiskit_rsd.synthesis.networks.heuristics import first_heuristics
 from qiskit_rsd.synthesis.networks.rotations import Rotations
@@ -68,6 +79,19 @@ class Preparation:
         gates = _gates(rotations.strings, finished, StabilizerState(self.known.clifford))
         return gates, self.known.merged(factors, finished.stand_ins)
 
+    def forward_gates(self, rotations: Rotations, steps: Ints) -> tuple[Ints, Clifford]:
+        """Give the gates of a network that runs forwards from a basis state, and their Clifford.
+
+        Its last moves turn the Z strings into Z strings again, so the Clifford only relabels basis
+        states and changes their phases. A mapping that takes it on needs no gate to undo it.
+        """
+        steps, letters = self._finished(rotations, steps)[:2]
+        # The one-qubit gates after which Z stands for each qubit's letter, and X for another.
+        singles = np.vstack([_singles(np.where(letters == 1, 2, 1)), _singles(letters)])
+        undoing = after_moves(singles, moves_of(steps)[::-1])[0]
+        rows = np.vstack([undoing, rotations.strings])
+        return realize(rows, np.zeros(len(rows), dtype=bool), steps), to_clifford(undoing).adjoint()
+
     def _finished(self, rotations: Rotations, steps: Ints) -> _Finished:
         options = [(steps, np.arange(len(rotations.strings)))]
         if rotations.blocks is not None and len(steps):
@@ -111,12 +135,16 @@ def _finished(rotations: Rotations, steps: Ints, stand_ins: Ints) -> _Finished:
     return _Finished(steps, letters, stand_ins, price)
 
 
+def _singles(letters: Ints) -> Bits:
+    """Give a string for each qubit, which has only its letter."""
+    return np.hstack([np.diag(letters & 1), np.diag(letters & 2)]) > 0
+
+
 def _gates(strings: Bits, finished: _Finished, state: StabilizerState) -> Ints:
     """Prepare a product state, and run a backward network in reverse, as if from ``state``."""
     size, (steps, letters) = state.num_qubits, finished[:2]
     # Rotations about the product state's letters tell what basis changes have made of them.
-    singles = np.hstack([np.diag(letters & 1), np.diag(letters & 2)]) > 0
-    axes = after_moves(singles, moves_of(steps)[::-1])[0]
+    axes = after_moves(_singles(letters), moves_of(steps)[::-1])[0]
     probes = np.array([(len(strings) + qubit, ROTATE, 0) for qubit in range(size)])
     gates = realize_open(np.vstack([strings, axes]), np.vstack([steps, probes]))
     paulis = to_operator(*split(axes), np.ones(size, dtype=complex)).paulis

@@ -14,7 +14,7 @@ from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.states import FockStates, parse_occupations
 from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.hamiltonians.terms import LadderTerms
-from qiskit_rsd.pauli.bits import Bits
+from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import dependencies, pack_columns, product, to_clifford
 from qiskit_rsd.search.objective import pairs_are_diagonal
 
@@ -38,10 +38,15 @@ def sector_state(hamiltonian: Hamiltonian, taper: Taper) -> Bits | None:
     return parse_occupations(taper, hamiltonian.num_modes, "the occupations in taper")
 
 
-def _gathering(symmetries: Bits, pivots: np.ndarray) -> Bits:
-    """Give the tableau of the CNOTs onto each pivot from the other qubits of its symmetry."""
+def _pivots(symmetries: Bits) -> Ints:
+    """Give the last qubit of each symmetry. From ``dependencies``, no other holds it."""
+    return symmetries.shape[1] - 1 - symmetries[:, ::-1].argmax(axis=1)
+
+
+def gathering(symmetries: Bits) -> Bits:
+    """Give the tableau of the CNOTs onto the last qubit of each symmetry from its others."""
     parities = np.eye(symmetries.shape[1], dtype=bool)
-    parities[pivots] = symmetries
+    parities[_pivots(symmetries)] = symmetries
     # No target is also a control, so this matrix is its own inverse.
     empty = np.zeros_like(parities)
     return np.block([[parities.T, empty], [empty, parities]])
@@ -62,9 +67,7 @@ def taper_encoding(base: Encoding | None, terms: LadderTerms, state: Bits) -> En
     symmetries = dependencies(pack_columns(operator.paulis.x))[: base.num_modes - 1]
     if not len(symmetries):
         return whole
-    # Each ends in a qubit that no other holds.
-    pivots = base.num_modes - 1 - symmetries[:, ::-1].argmax(axis=1)
-    gathered = whole.followed_by(to_clifford(_gathering(symmetries, pivots)))
+    gathered = whole.followed_by(to_clifford(gathering(symmetries)))
     values = 1 - 2 * product(symmetries, bits[:, None])[:, 0].astype(int)
-    fixed = tuple(zip(pivots.tolist(), values.tolist(), strict=True))
+    fixed = tuple(zip(_pivots(symmetries).tolist(), values.tolist(), strict=True))
     return replace(gathered, fixed=fixed, tapered=True)

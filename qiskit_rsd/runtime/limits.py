@@ -18,6 +18,12 @@ MAX_LETTERS = 1_000_000_000
 MAX_ROTATIONS = 10_000_000
 """In a compiled circuit. Qiskit needs some hundred bytes for each, with the gates around it."""
 
+MAX_CIRCUITS = 10_000
+"""In a batch. A tapered one holds its own mapping and operator."""
+
+MAX_DRAWS = 1_000_000
+"""Generators in all the circuits of a batch, which have about ten rotations for each."""
+
 MAX_ANSATZ_STRINGS = 1_000_000
 """Of a UCC ansatz, before symmetry removes any."""
 

@@ -1,0 +1,237 @@
+"""``compile_qdrift``, after Campbell, Phys. Rev. Lett. 123, 070503 (2019)."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_rsd.circuits.blueprint import Blueprint
+from qiskit_rsd.circuits.checks import check_angles, checked_time, hermitian_image
+from qiskit_rsd.circuits.evolutions import Compiler, checked_state, device_of
+from qiskit_rsd.circuits.generators import MappedGenerator
+from qiskit_rsd.circuits.hermitian_terms import HermitianTerms
+from qiskit_rsd.circuits.observables import fermionic_observable
+from qiskit_rsd.circuits.request import Request
+from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.device.embedding import string_interactions
+from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of, with_layout
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians.labels import to_fermionic_op
+from qiskit_rsd.pauli.bits import Ints
+from qiskit_rsd.pauli.columns import string_matrix
+from qiskit_rsd.runtime.checks import check_count, check_flag
+from qiskit_rsd.runtime.limits import MAX_CIRCUITS, MAX_DRAWS
+from qiskit_rsd.runtime.runner import Monitor, Runner
+from qiskit_rsd.search.result import SearchInterrupted
+
+_MAPPING_EFFORT = 0.1
+# The runner looks at every job of a round whenever one ends.
+_JOBS_AT_A_TIME = 512
+
+
+def compile_qdrift(
+    problem: Any,
+    time: float | ParameterExpression,
+    *,
+    samples: int,
+    circuits: int = 1,
+    keep_diagonal: bool = True,
+    initial_state: Sequence[int] | np.ndarray | None = None,
+    taper: bool = False,
+    mapper: RSDMapper | None = None,
+    coupling_map: Any = None,
+    layout: Sequence[int] | None = None,
+    objective: str = "cx",
+    effort: float = 1.0,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[CompiledCircuit]:
+    """Draw and compile random circuits whose average approaches ``exp(-i time H)``.
+
+    Each generator is one normal-ordered term of ``H`` with its adjoint, drawn in proportion to its
+    coefficient, and all turn by the same angle. The sum of ``done.generators`` has the mean
+    ``time * H``, less the constant. Each circuit is exact for its generators, as from
+    ``compile_evolutions``, and circuit ``k`` does not depend on how many there are.
+
+    Args:
+        problem: Whatever ``RSDMapper`` takes. The Hamiltonian must be Hermitian and numeric.
+        time: A real number, or a ``Parameter``.
+        samples: How many generators each circuit has.
+        circuits: How many circuits to draw: at most 10,000, with a million generators in all.
+        keep_diagonal: False leaves out the terms that change no occupation.
+        initial_state: As in ``compile_evolutions``. It makes the circuits far shorter.
+        taper: Remove every qubit that a circuit leaves fixed, so that each has its own mapper and
+            layout. It needs occupations. Otherwise all the circuits share one mapper and layout.
+        mapper: Fixes the mapping. None lets the compiler choose it.
+        coupling_map: As in ``compile_trotter``.
+        layout: As in ``compile_evolutions``.
+        objective: ``"cx"`` for the fewest CX, or ``"depth"`` for the fewest layers of them.
+        effort: Scales the work of each circuit's search.
+        seed: Fixes the draws and the result, whatever the executor.
+        executor: Where the circuits are compiled; None uses a thread for each core.
+        progress: Whether to show a bar; None shows one on long runs in a terminal or notebook.
+
+    Raises:
+        SearchInterrupted: On Ctrl-C. Its ``compiled`` lists the finished circuits.
+
+    >>> from qiskit_rsd import models
+    >>> batch = compile_qdrift(models.hubbard(2, 2), 0.5, samples=10, circuits=3)
+    >>> [len(done.generators) for done in batch], batch[0].mapper is batch[2].mapper
+    ([10, 10, 10], True)
+    """
+    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress, layout)
+    _check_size(samples, circuits)
+    check_flag("keep_diagonal", keep_diagonal)
+    time, hamiltonian = checked_time(time), as_hamiltonian(problem, request.num_modes)
+    if hamiltonian.has_parameters:
+        raise ValueError(
+            "qDRIFT draws terms by the size of their coefficients, so only the time may be a "
+            "Parameter; assign those of the Hamiltonian"
+        )
+    mapping = request.mapping or Mapping.jordan_wigner(hamiltonian.num_modes)
+    state = checked_state(initial_state, taper, request, mapping.num_modes)
+    operator = hermitian_image(hamiltonian, mapping)
+    terms = HermitianTerms.of(hamiltonian.terms, mapping.num_modes, bool(keep_diagonal))
+    strength = float(np.abs(terms.coefficients).sum()) / samples
+    check_angles(SparsePauliOp("Z", strength), time)
+    regions = device_of(request, mapping, taper)
+
+    if not taper:
+        if mapper is None:
+            mapper = _shared_mapper(hamiltonian, request)
+            mapping, operator = mapping_of(mapper), mapper.result.operator
+        if regions is not None and layout is None:
+            layout = mapping.layout
+            if layout is None or regions.of_layout(layout) is None:
+                strings, rng = string_matrix(operator.paulis), np.random.default_rng(seed)
+                weights = string_interactions(strings[strings.any(axis=1)])
+                layout = regions.layout(regions.fitted(weights, rng, regions.compact(len(weights))))
+        mapper = with_layout(mapper, layout)
+    inner = replace(request, mapper=mapper, layout=layout, executor=None, progress=False)
+    compiler = Compiler(inner, mapping, state, bool(taper), regions)
+    source = Hamiltonian(hamiltonian.terms) if taper else None
+    return _run(
+        _Batch(compiler, terms, strength * time, int(samples), source), circuits, request, operator
+    )
+
+
+def _check_size(samples: int, circuits: int) -> None:
+    check_count("samples", samples, 1)
+    check_count("circuits", circuits, 1)
+    if circuits > MAX_CIRCUITS or int(samples) * int(circuits) > MAX_DRAWS:
+        raise ValueError(
+            f"{circuits:,} circuits of {samples:,} generators are past the limit of "
+            f"{MAX_CIRCUITS:,} circuits and {MAX_DRAWS:,} generators in a batch; compile smaller "
+            "batches, each with its own seed"
+        )
+
+
+def _shared_mapper(hamiltonian: Hamiltonian, request: Request) -> RSDMapper:
+    try:
+        return RSDMapper(
+            hamiltonian,
+            effort=_MAPPING_EFFORT,
+            seed=request.seed,
+            executor=request.executor,
+            progress=False,
+        )
+    except SearchInterrupted as stop:
+        raise BatchInterrupted([], stop.mapper) from None
+
+
+class BatchInterrupted(SearchInterrupted):
+    """Ctrl-C during a batch. ``compiled`` lists the finished circuits, in their order."""
+
+    def __init__(self, compiled: list[CompiledCircuit], mapper: RSDMapper | None) -> None:
+        super().__init__(cast(Any, mapper and mapper.result), mapper, compiled)
+        self.args = compiled, mapper
+
+    def __str__(self) -> str:
+        return (
+            f"stopped with {len(self.compiled):,} circuits finished; they are this exception's "
+            ".compiled (at a prompt, sys.last_value.compiled)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch:
+    """What every job needs. Only tapered circuits, which each map it, need the Hamiltonian."""
+
+    compiler: Compiler
+    terms: HermitianTerms
+    angle: float | ParameterExpression
+    samples: int
+    hamiltonian: Hamiltonian | None
+
+
+class _Drawn(NamedTuple):
+    """A circuit in a form that is quick to send. Only a tapered one has its own mapping."""
+
+    terms: Ints
+    blueprint: Blueprint
+    layout: list[int] | None
+    mapping: Mapping | None
+
+
+def _run(
+    batch: _Batch, count: int, request: Request, operator: SparsePauliOp
+) -> list[CompiledCircuit]:
+    """Compile a batch, whose Hamiltonian under the shared mapper, if any, is ``operator``."""
+    shared, drawn = batch.compiler.request.mapper, list[_Drawn]()
+
+    def compiled(each: _Drawn) -> CompiledCircuit:
+        mapper = shared or RSDMapper(each.mapping)
+        generators = [to_fermionic_op(batch.terms.unit(k)) * batch.angle for k in each.terms]
+        image = operator if shared else mapper.result.operator
+        return CompiledCircuit(each.blueprint, mapper, each.layout, image, generators=generators)
+
+    with Runner(batch, count, request.executor, request.progress, "qDRIFT") as runner:
+        try:
+            for first in range(0, count, _JOBS_AT_A_TIME):
+                numbers = range(first, min(first + _JOBS_AT_A_TIME, count))
+                drawn += runner.run(_draw, numbers, len(numbers))
+            return [compiled(each) for each in drawn]
+        except KeyboardInterrupt:
+            finished = [compiled(each) for each in drawn + runner.salvaged]
+            raise BatchInterrupted(finished, shared) from None
+
+
+def _draw(batch: _Batch, number: int, monitor: Monitor) -> _Drawn:
+    """Draw and compile the circuit of this number."""
+    request, mapping = batch.compiler.request, batch.compiler.mapping
+    rng = np.random.default_rng(np.random.SeedSequence(int(request.seed), spawn_key=(number,)))
+    terms = batch.terms.draw(batch.samples, rng)
+    mapped = {
+        k: MappedGenerator.of(batch.terms.unit(k), mapping, "a term of the Hamiltonian")
+        for k in set(terms.tolist())
+    }
+    compiler = replace(batch.compiler, request=replace(request, executor=_InThisJob(monitor)))
+    outcome, blueprint, own = compiler.run(
+        [replace(mapped[k], scales=[batch.angle]) for k in terms]
+    )
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    if batch.hamiltonian is None:
+        return _Drawn(terms, blueprint, outcome.layout, None)
+    own = own.made_for(fermionic_observable(batch.hamiltonian, own))
+    return _Drawn(terms, blueprint, outcome.layout, own)
+
+
+class _InThisJob(Executor):
+    """Runs a circuit's search in its own job, since the batch keeps all the workers busy."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if self._monitor.stopped:
+            raise RuntimeError("the batch was stopped")
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
