@@ -75,8 +75,9 @@ def compile_evolutions(
     >>> from qiskit_nature.second_q.operators import FermionicOp
     >>> terms = [FermionicOp({label: 0.3}, 6) for label in ("+_4 +_5 -_1 -_0", "+_2 -_0")]
     >>> generators = [term + term.adjoint() for term in terms]
-    >>> compile_evolutions(generators, initial_state=[1, 1, 0, 0, 0, 0], taper=True)
-    <CompiledCircuit: 2 qubits, 1 CX in 1 layers>
+    >>> done = compile_evolutions(generators, initial_state=[1, 1, 0, 0, 0, 0], taper=True)
+    >>> done.circuit.num_qubits, list(done.mapper.decode({"00": 1}))
+    (2, [(1, 1, 0, 0, 0, 0)])
     """
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress, layout)
     terms, num_modes = read_generators(generators, request.num_modes, _width(initial_state))
@@ -172,7 +173,7 @@ class Compiler:
         """Search for a network that undoes its Clifford."""
         mapping, price = self.mapping, _Closing(self.request.objective)
         evolutions = joined(generators, mapping.num_qubits)
-        acts = evolutions.strings.any(axis=1)
+        acts = np.count_nonzero(evolutions.strings, axis=1) > 0
         constant = sum(coefficients(evolutions.taken(~acts), generators))
         evolutions = evolutions.taken(acts)
         rotations = Rotations(evolutions.strings, closes=True)

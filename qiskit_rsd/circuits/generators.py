@@ -41,15 +41,17 @@ def read_generators(
         )
     sources = list(generators)
     terms = [as_hamiltonian(each, num_modes or likely_modes).terms for each in sources]
+    stated = max((each.num_modes or 0 for each in terms), default=0)
     if num_modes is None:
-        stated = max((each.num_modes or 0 for each in terms), default=0)
         num_modes = max([stated or likely_modes or 0, *(each.modes_needed for each in terms)])
         if not num_modes:
             raise ValueError("there are no generators, and no initial_state to give the modes")
     for number, each in enumerate(terms):
         if each.num_modes not in (None, num_modes):  # Where ffsim's spin down begins depends on it.
             each = as_hamiltonian(sources[number], num_modes).terms
-        if (size := max(each.modes_used, each.num_modes or num_modes)) != num_modes:
+        size = max(each.modes_used, each.num_modes or num_modes)
+        # Nature gives a sum of operators that state no modes as many as it uses.
+        if size != num_modes and not size == each.modes_used < stated == num_modes:
             raise ValueError(
                 f"generator {number} has {size} modes, but the circuit has {num_modes}; give "
                 "every generator, and any mapper, the same number of modes"

@@ -144,7 +144,7 @@ def reduced(evolutions: Evolutions, state: Clifford) -> Evolutions:
         state: Prepares it from ``|0...0>``.
     """
     known, span = KnownState.of(state, evolutions.strings), Span()
-    reached: Ints | None = np.zeros(1, dtype=np.int64)  # As coordinates in the span.
+    reached = np.zeros(1, dtype=np.int64)  # As coordinates in the span; empty once too many.
     # The strings of a generator commute, so those of each X part can be applied by themselves.
     groups: dict[tuple[int, int], list[int]] = {}
     weights = np.logical_or(*split(evolutions.strings)).sum(axis=1)
@@ -162,7 +162,7 @@ def reduced(evolutions: Evolutions, state: Clifford) -> Evolutions:
         if not x and 0 in firsts:  # That is a global phase.
             sums[firsts.pop(0)] = 0
         rows, moved = list(firsts.values()), reached
-        if reached is not None and 0 < len(rows) <= _MOST_FITTED:
+        if len(reached) and 0 < len(rows) <= _MOST_FITTED:
             sums[rows], acts = _fitted(np.array(list(firsts)), sums[rows], reached, least)
             moved = reached[acts]
         sums[np.abs(sums) <= least] = 0
@@ -171,8 +171,8 @@ def reduced(evolutions: Evolutions, state: Clifford) -> Evolutions:
         factors[terms] = signs * sums
         kept += np.compress(sums.any(axis=1), terms).tolist()
         coordinates = span.add(x)
-        if reached is None or len(span.basis) > _MOST_LISTED_QUBITS or len(reached) > _MOST_LISTED:
-            reached = None
+        if len(span.basis) > _MOST_LISTED_QUBITS or len(reached) > _MOST_LISTED:
+            reached = reached[:0]
         else:
             reached = np.union1d(reached, moved ^ coordinates)
     return evolutions._replace(factors=factors).taken(np.array(kept, dtype=np.int64))

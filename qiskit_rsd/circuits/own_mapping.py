@@ -56,7 +56,7 @@ def in_own_mapping(evolutions: Evolutions, occupied: Bits, taper: bool) -> InOwn
     frame, evolutions, bits = min(options, key=lambda option: _trial_length(option[1].strings))
 
     mapping = Mapping.jordan_wigner(size).followed_by(frame)
-    moves = split(evolutions.strings)[0].any(axis=0)
+    moves = np.count_nonzero(split(evolutions.strings)[0], axis=0) > 0
     if not taper or moves.all() or size == 1:
         return InOwnMapping(evolutions, mapping, bits)
     moves[moves.argmax()] = True  # Qiskit's operators need one qubit.

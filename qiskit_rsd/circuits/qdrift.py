@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -185,9 +186,13 @@ def _run(
     """Compile a batch, whose Hamiltonian under the shared mapper, if any, is ``operator``."""
     shared, drawn = batch.compiler.request.mapper, list[_Drawn]()
 
+    @cache
+    def applied(term: int) -> Any:
+        return to_fermionic_op(batch.terms.unit(term)) * batch.angle
+
     def compiled(each: _Drawn) -> CompiledCircuit:
         mapper = shared or RSDMapper(each.mapping)
-        generators = [to_fermionic_op(batch.terms.unit(k)) * batch.angle for k in each.terms]
+        generators = [applied(term) for term in each.terms.tolist()]
         image = operator if shared else mapper.result.operator
         return CompiledCircuit(each.blueprint, mapper, each.layout, image, generators=generators)
 

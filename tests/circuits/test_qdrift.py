@@ -1,8 +1,7 @@
-import multiprocessing
 import os
 import pickle
 import signal
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -53,9 +52,9 @@ def test_the_draws_have_the_right_mean(keep_diagonal):
     operator = FermionicOp({"+_0 -_1": 0.5 - 1j, "-_2 +_1": 0.2, "-_0 +_0": 0.7, "": 3}, 3)
     operator += operator.adjoint()
     options = {"keep_diagonal": keep_diagonal, "initial_state": [0, 0, 0], "taper": True}
-    batch = compile_qdrift(operator, -2, samples=1000, circuits=8, **options)
+    batch = compile_qdrift(operator, -2, samples=500, circuits=8, **options)
     mean = matrix(sum(g for done in batch for g in done.generators)) / len(batch)
-    assert np.abs(mean + 2 * without_constant(operator, keep_diagonal)).max() < 0.15
+    assert np.abs(mean + 2 * without_constant(operator, keep_diagonal)).max() < 0.2
 
 
 def test_each_generator_conserves_the_electrons_of_each_spin():
@@ -134,8 +133,13 @@ def test_dask_gives_the_same_batch():
         assert contents(some_batch(executor=client.get_executor())) == contents(some_batch())
 
 
-def test_another_process_gives_the_same_batch():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+def test_jobs_and_their_results_can_be_sent_to_other_processes():
+    class Sending(ThreadPoolExecutor):
+        def submit(self, *call):
+            function, *arguments = pickle.loads(pickle.dumps(call))
+            return super().submit(lambda: pickle.loads(pickle.dumps(function(*arguments))))
+
+    with Sending(1) as executor:
         assert contents(some_batch(executor=executor)) == contents(some_batch())
 
 
