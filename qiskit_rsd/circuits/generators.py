@@ -50,7 +50,7 @@ def read_generators(
         if each.num_modes not in (None, num_modes):  # Where ffsim's spin down begins depends on it.
             each = as_hamiltonian(sources[number], num_modes).terms
         size = max(each.modes_used, each.num_modes or num_modes)
-        # Nature gives a sum of operators that state no modes as many as it uses.
+        # Nature gives an operator that states no modes as many as it uses.
         if size != num_modes and not size == each.modes_used < stated == num_modes:
             raise ValueError(
                 f"generator {number} has {size} modes, but the circuit has {num_modes}; give "

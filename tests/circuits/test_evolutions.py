@@ -141,7 +141,7 @@ def test_parameters_are_bound_later_even_if_their_generators_are_dropped(options
 
 
 def test_generators_that_state_no_modes_take_those_of_the_state():
-    generator = FermionicOp({"+_1 -_0": 1, "+_0 -_1": 1})
+    generator = FermionicOp({"+_1 -_0": 1, "+_0 -_1": 1}, validate=False)
     sums = [hermitian(label, modes=None) for label in ("+_0 -_1", "+_3 -_0")]
     assert compile_evolutions(sums).circuit.num_qubits == 4
     assert compile_evolutions([generator], initial_state=[1, 0, 0]).circuit.num_qubits == 3

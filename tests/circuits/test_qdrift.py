@@ -129,7 +129,8 @@ def test_a_circuit_depends_only_on_the_seed_and_its_number(taper, monkeypatch, c
 
 def test_dask_gives_the_same_batch():
     distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, protocol="tcp", **addresses) as client:
         assert contents(some_batch(executor=client.get_executor())) == contents(some_batch())
 
 
