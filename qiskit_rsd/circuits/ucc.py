@@ -8,6 +8,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
+from qiskit_rsd.circuits.ansatz import new_mapper
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.checks import hermitian_image
 from qiskit_rsd.circuits.excitations import (
@@ -31,11 +32,7 @@ from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.pauli.conjugation import plain_coefficients
 from qiskit_rsd.runtime.checks import check_count, check_flag
-from qiskit_rsd.search.result import SearchInterrupted
 from qiskit_rsd.synthesis.networks.rotations import Rotations
-
-# The mapping only sets how the Hamiltonian is measured, so its last percent of weight is no gain.
-_MAPPING_EFFORT = 0.1
 
 
 def compile_ucc(
@@ -92,7 +89,7 @@ def compile_ucc(
     interrupted = False
     if mapper is None:
         request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
-        mapper, interrupted = _new_mapper(problem, bool(taper), request)
+        mapper, interrupted = new_mapper(problem, bool(taper), request)
     mapping = mapping_of(mapper)
     operator = mapper.result.operator if request.mapper is None else mapping.map(problem)
     state = Clifford(mapper.fock_state(reference.astype(int).tolist()))
@@ -133,19 +130,6 @@ def compile_ucc(
         return CompiledCircuit(blueprint, mapper, outcome.layout, operator, applied)
 
     return outcome.deliver(finish)
-
-
-def _new_mapper(hamiltonian: Hamiltonian, taper: bool, request: Request) -> tuple[RSDMapper, bool]:
-    """Search for a balanced mapping, and tell whether Ctrl-C cut that short."""
-    options: dict[str, Any] = {
-        "seed": request.seed,
-        "executor": request.executor,
-        "progress": request.progress,
-    }
-    try:
-        return RSDMapper(hamiltonian, taper=taper, effort=_MAPPING_EFFORT, **options), False
-    except SearchInterrupted as stop:
-        return stop.mapper, True
 
 
 def _reference(hamiltonian: Hamiltonian) -> tuple[Bits, Ints]:

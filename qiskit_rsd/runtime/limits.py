@@ -27,6 +27,12 @@ MAX_DRAWS = 1_000_000
 MAX_ANSATZ_STRINGS = 1_000_000
 """Of a UCC ansatz, before symmetry removes any."""
 
+MAX_GROUND_STATE_QUBITS = 20
+"""After tapering. The search for a ground state simulates them."""
+
+MAX_GROUND_STATE_ROTATIONS = 2000
+"""That search then gives up. Its memory grows as the square of this, and its time as the cube."""
+
 MAX_ORBITALS = 128
 """Spatial orbitals of a molecule."""
 

@@ -200,7 +200,7 @@ def test_ctrl_c_gives_a_correct_circuit(monkeypatch):
     ],
 )
 def test_bad_input_is_refused_before_any_search(arguments, kind, message, monkeypatch):
-    monkeypatch.delattr("qiskit_rsd.circuits.ucc._new_mapper")
+    monkeypatch.delattr("qiskit_rsd.circuits.ucc.new_mapper")
     with pytest.raises(kind, match=message):
         compile_ucc(**{"problem": problem_of("H4"), **arguments})
 
