@@ -26,6 +26,7 @@ Amplitudes = NDArray[np.complex128]
 
 # A run's strings cancel on a state if they leave this share of their sum.
 _ROUNDING = 1e-12
+_BATCH = 512
 
 
 class Masks(NamedTuple):
@@ -55,16 +56,39 @@ class Space(NamedTuple):
     """By basis state, its place in the vector, or -1."""
 
 
+class _Pairs(NamedTuple):
+    """A batch of the pairs of states that a run joins. Loops over it need no branches."""
+
+    states: NDArray[np.uint32]
+    """The lower of each pair."""
+    lower: NDArray[np.uint32]
+    """Its place in the vector."""
+    upper: NDArray[np.uint32]
+    real: Floats
+    imag: Floats
+
+
+def _new_pairs() -> _Pairs:
+    return _Pairs(*np.empty((3, _BATCH), dtype=np.uint32), *np.empty((2, _BATCH)))
+
+
 @lru_cache(maxsize=1)
 def _whole_space(dimension: int) -> Space:
     states = np.arange(dimension, dtype=np.int32)
     return Space(states, states)
 
 
-def reachable_space(masks: Masks, coefficients: Floats, num_qubits: int) -> Space:
-    """Find the states to which the runs of an operator lead from ``|0...0>``."""
+def reachable_space(
+    masks: Masks, coefficients: Floats, num_qubits: int, most_states: int = 2**31
+) -> Space | None:
+    """Find the states to which the runs of an operator lead from ``|0...0>``, unless too many."""
     places = np.full(1 << num_qubits, -1, dtype=np.int32)
-    _reach(Space(np.zeros_like(places), places), masks, masks.signs * coefficients)
+    queue = np.zeros(max(1, min(most_states, len(places))), dtype=np.int32)
+    least = _ROUNDING * np.add.reduceat(np.abs(coefficients), masks.starts[:-1])
+    if most_states < 1 or not _reach(
+        Space(queue, places), masks, masks.signs * coefficients, least
+    ):
+        return None
     states = np.flatnonzero(places >= 0).astype(np.int32)
     places[states] = np.arange(len(states))
     return Space(states, places)
@@ -79,7 +103,8 @@ def rotate(state: Amplitudes, masks: Masks, angles: Floats, space: Space | None 
         angles: One for each string. They are half of those of Qiskit's gates.
         space: One that no run leaves at these angles. None stands for all the states.
     """
-    _rotate(state, space or _whole_space(len(state)), masks, np.exp(1j * masks.signs * angles))
+    turns = np.exp(1j * masks.signs * angles)
+    _rotate(state, space or _whole_space(len(state)), masks, turns, _new_pairs())
 
 
 def apply_operator(
@@ -87,7 +112,8 @@ def apply_operator(
 ) -> Amplitudes:
     """Multiply a vector by a real sum of strings. That is fastest if equal X parts are adjacent."""
     result = np.zeros_like(state)
-    _apply(state, result, space or _whole_space(len(state)), masks, masks.signs * coefficients)
+    factors = masks.signs * coefficients
+    _apply(state, result, space or _whole_space(len(state)), masks, factors, _new_pairs())
     return result
 
 
@@ -106,49 +132,84 @@ def _flips_and_phase(masks: Masks, run: int) -> tuple[int, complex]:
 
 
 @kernel
-def _reach(space: Space, masks: Masks, factors: Floats) -> None:
-    """Search breadth first, with ``space.states`` as the queue."""
+def _reach(space: Space, masks: Masks, factors: Floats, least: Floats) -> bool:
+    """Search breadth first, with ``space.states`` as the queue, and tell whether it sufficed."""
     space.places[0], done, count = 0, 0, 1
-    while done < count:
+    while done < count < len(space.places):
         here, done = space.states[done], done + 1
-        for run in range(len(masks.starts) - 1):
+        for run in range(len(least)):
             there = here ^ masks.xs[masks.starts[run]]
-            least = _ROUNDING * abs(factors[masks.starts[run]])
-            if space.places[there] < 0 and abs(_signed_sum(masks, factors, run, here)) > least:
+            if space.places[there] < 0 and abs(_signed_sum(masks, factors, run, here)) > least[run]:
+                if count == len(space.states):
+                    return False
                 space.states[count], space.places[there], count = there, count, count + 1
+    return True
+
+
+@inlined
+def _fill(pairs: _Pairs, space: Space, flips: int, first: int) -> int:
+    """Gather the pairs whose lower state is in a batch of places, and count them."""
+    count = 0
+    for place in range(first, min(first + _BATCH, len(space.states))):
+        here = space.states[np.uint32(place)]
+        other, slot = space.places[np.uint32(here ^ flips)], np.uint32(count)
+        pairs.states[slot], pairs.lower[slot], pairs.upper[slot] = here, place, other
+        count += other >= place
+    return count
 
 
 @kernel
-def _rotate(state: Amplitudes, space: Space, masks: Masks, turns: Amplitudes) -> None:
+def _rotate(
+    state: Amplitudes, space: Space, masks: Masks, turns: Amplitudes, pairs: _Pairs
+) -> None:
+    real, imag = pairs.real, pairs.imag
     for run in range(len(masks.starts) - 1):
         flips, phase = _flips_and_phase(masks, run)
-        for place in range(len(state)):
-            here = space.states[place]
-            other = space.places[here ^ flips] if here ^ flips >= here else -1
-            if other < 0:
-                continue
+        for first in range(0, len(state), _BATCH):
+            count = _fill(pairs, space, flips, first)
+            for pair in range(count):
+                real[pair], imag[pair] = 1.0, 0.0
             # Multiplying the strings' phases adds their angles, with no call to sine or cosine.
-            turn = 1 + 0j
             for term in range(masks.starts[run], masks.starts[run + 1]):
-                sign = 1 - 2 * (popcount(masks.zs[term] & here) & 1)
-                turn *= complex(turns[term].real, sign * turns[term].imag)
-            a, b = state[place], state[other]
-            state[place] = turn.real * a - 1j * turn.imag * phase.conjugate() * b
-            state[other] = turn.real * b - 1j * turn.imag * phase * a
+                z, cos, sin = masks.zs[term], turns[term].real, turns[term].imag
+                for pair in range(count):
+                    signed = -sin if popcount(z & pairs.states[pair]) & 1 else sin
+                    x, y = real[pair], imag[pair]
+                    real[pair], imag[pair] = x * cos - y * signed, y * cos + x * signed
+            for pair in range(count):
+                a, b = state[pairs.lower[pair]], state[pairs.upper[pair]]
+                up = complex(imag[pair] * phase.imag, -imag[pair] * phase.real)
+                state[pairs.lower[pair]] = _scaled(real[pair], a) - up.conjugate() * b
+                state[pairs.upper[pair]] = _scaled(real[pair], b) + up * a
 
 
 @kernel
 def _apply(
-    state: Amplitudes, result: Amplitudes, space: Space, masks: Masks, factors: Floats
+    state: Amplitudes,
+    result: Amplitudes,
+    space: Space,
+    masks: Masks,
+    factors: Floats,
+    pairs: _Pairs,
 ) -> None:
     for run in range(len(masks.starts) - 1):
         flips, phase = _flips_and_phase(masks, run)
-        for place in range(len(state)):
-            here = space.states[place]
-            other = space.places[here ^ flips] if here ^ flips >= here else -1
-            if other < 0:
-                continue
-            element = phase * _signed_sum(masks, factors, run, here)
-            result[other] += element * state[place]
-            if flips:
-                result[place] += element.conjugate() * state[other]
+        for first in range(0, len(state), _BATCH):
+            count = _fill(pairs, space, flips, first)
+            for pair in range(count):
+                pairs.real[pair] = 0.0
+            for term in range(masks.starts[run], masks.starts[run + 1]):
+                z, factor = masks.zs[term], factors[term]
+                for pair in range(count):
+                    pairs.real[pair] += -factor if popcount(z & pairs.states[pair]) & 1 else factor
+            for pair in range(count):
+                element = _scaled(pairs.real[pair], phase)
+                result[pairs.upper[pair]] += element * state[pairs.lower[pair]]
+                if flips:
+                    result[pairs.lower[pair]] += element.conjugate() * state[pairs.upper[pair]]
+
+
+@inlined
+def _scaled(factor: float, value: complex) -> complex:
+    """Spare the two products with zero that Numba would make."""
+    return complex(factor * value.real, factor * value.imag)
