@@ -9,22 +9,30 @@ from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.hamiltonians.terms import LadderTerms
-from qiskit_rsd.pauli.libraries import as_sparse_pauli_op
+from qiskit_rsd.pauli.libraries import QUBIT_TYPES, as_sparse_pauli_op
+from qiskit_rsd.runtime.libraries import find_type
 
 
 def fermionic_observable(source: Any, mapping: Mapping) -> SparsePauliOp:
     """Map an operator, less the terms that leave the mapping's sector."""
-    terms = as_hamiltonian(source, mapping.num_modes).terms
-    if (size := max(terms.modes_used, terms.num_modes or mapping.num_modes)) != mapping.num_modes:
+    if find_type(source, QUBIT_TYPES):
+        raise TypeError(
+            "the circuit acts on fermions, in a mapping of its own, so a qubit operator would not "
+            "mean the same in it; give a fermionic operator"
+        )
+    operator = as_hamiltonian(source, mapping.num_modes)
+    terms, spare = operator.terms, mapping.num_modes - operator.num_modes
+    # A FermionicOp counts only the modes up to its last, but a molecule's spins need them all.
+    if spare < 0 or (spare and operator.spins is not None):
         raise ValueError(
-            f"the operator has {size} modes, but the circuit has {mapping.num_modes}; give it "
-            f"num_spin_orbitals={mapping.num_modes}, and number the modes as the circuit does"
+            f"the operator has {operator.num_modes} modes, but the circuit has "
+            f"{mapping.num_modes}; write it on the modes of the problem that was compiled"
         )
     if isinstance(mapping.base, Encoding) and mapping.base.fixed:
         terms = _within_sector(terms, mapping.base)
     if not len(terms.coefficients):
         return SparsePauliOp("I" * mapping.num_qubits, 0)
-    return mapping.map(Hamiltonian(terms))
+    return mapping.map(Hamiltonian(terms), mapping.num_modes)
 
 
 def _within_sector(terms: LadderTerms, encoding: Encoding) -> LadderTerms:

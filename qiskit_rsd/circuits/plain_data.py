@@ -54,9 +54,11 @@ def write_value(value: complex | ParameterExpression) -> Any:
     if not isinstance(value, ParameterExpression) or not value.parameters:
         return _write_number(value)
     parameters = sorted(value.parameters, key=lambda parameter: parameter.name)
+    # Of a lone parameter beside others that have cancelled, Qiskit 2 may give SymPy the wrong one.
+    formula = sympy.sympify((2 * value).sympify()) / 2
     return {
         "parameters": [_write_parameter(parameter) for parameter in parameters],
-        "formula": _write_formula(sympy.sympify(value.sympify()), [p.name for p in parameters]),
+        "formula": _write_formula(formula, [p.name for p in parameters]),
     }
 
 

@@ -1,5 +1,6 @@
 """What the compilers return."""
 
+import os
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -10,7 +11,8 @@ from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.circuits.blueprint import Blueprint
 from qiskit_rsd.circuits.observables import fermionic_observable, qubit_observable, widened
-from qiskit_rsd.circuits.saved import from_plain_data, to_pickled_state
+from qiskit_rsd.circuits.recipe import TrotterRecipe
+from qiskit_rsd.circuits.saved import from_plain_data, load_fields, save_fields, to_pickled_state
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of, with_layout
 from qiskit_rsd.pauli.bits import Floats
 
@@ -47,7 +49,7 @@ class CompiledCircuit:
     generators: list[FermionicOp] = field(default_factory=list)
     angles: Floats | None = None
     error: float | None = None
-    _trotter: Any = None
+    _trotter: TrotterRecipe | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.mapper, RSDMapper):
@@ -93,6 +95,23 @@ class CompiledCircuit:
         else:
             image = fermionic_observable(operator, mapping_of(self.mapper))
         return widened(image, image.num_qubits + self._num_controls)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one JSON file. On failure, an existing file is kept.
+
+        Raises:
+            ValueError: If part of it would be lost, such as a gate of your own in ``circuit``.
+        """
+        save_fields(self.__dict__ | {"circuit": self.circuit}, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "CompiledCircuit":
+        """Read what ``save`` wrote, in this release or an earlier one, with no search.
+
+        Raises:
+            ValueError: If the file is damaged, of another kind, or from a newer release.
+        """
+        return load_fields(path, cls)
 
     @property
     def _num_controls(self) -> int:

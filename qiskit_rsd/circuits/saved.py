@@ -1,16 +1,35 @@
 """What ``CompiledCircuit.save`` writes. ``docs/reference/saved-format.md`` describes it."""
 
+import hashlib
+import json
+import os
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from qiskit.exceptions import QiskitError
 
 from qiskit_rsd.circuits import plain_data
 from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.fermion import saved
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
+from qiskit_rsd.runtime.atomic import write_atomically
 
 FORMAT = "qiskit-rsd circuit"
 VERSION = 1
+_BAD_DATA = (
+    TypeError,
+    ValueError,
+    IndexError,
+    ArithmeticError,
+    AttributeError,
+    RuntimeError,
+    QiskitError,
+)
+_LIMIT = f"past the limit of {saved.MAX_FILE_BYTES >> 30} GiB for a saved circuit"
+
+Loaded = TypeVar("Loaded")
 
 
 class _Field(NamedTuple):
@@ -28,12 +47,12 @@ _FIELDS = {
         lambda mapper: saved.to_plain_data(mapping_of(mapper)),
         lambda entry: RSDMapper(saved.from_plain_data(entry)),
     ),
-    "layout": _Field(_each(int), list),
+    "layout": _Field(_each(int), _each(int)),
     "operator": _Field(plain_data.write_operator, plain_data.read_operator),
     "excitations": _Field(_each(_each(_each(int))), _each(lambda pair: tuple(map(tuple, pair)))),
     "generators": _Field(_each(plain_data.write_generator), _each(plain_data.read_generator)),
-    "angles": _Field(_each(float), list),
-    "error": _Field(float, float),
+    "angles": _Field(_each(plain_data.write_value), _each(float)),
+    "error": _Field(plain_data.write_value, float),
     "_trotter": _Field(TrotterRecipe.to_plain_data, TrotterRecipe.from_plain_data),
 }
 
@@ -66,3 +85,53 @@ def to_pickled_state(attributes: dict[str, Any]) -> dict[str, Any]:
             content |= to_plain_data({name: attributes[name]})
             del objects[name]
     return {**objects, "_saved": content}
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def save_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """Write the file whole, or leave what was there."""
+    content = to_plain_data(fields)
+    text = json.dumps({**content, "sha256": _checksum(content)}, separators=(",", ":"))
+    if len(text) >= saved.MAX_FILE_BYTES:
+        raise ValueError(f"the file would be {_LIMIT}; save fewer steps, and use with_steps")
+    write_atomically(path, f"{text}\n".encode())
+
+
+def load_fields(path: str | os.PathLike[str], build: Callable[..., Loaded]) -> Loaded:
+    """Read a file, and pass its fields to ``build``. Its checksum must match first."""
+    content = _read_json(path)
+    saved.check_version(content.get("version"), VERSION, path)
+    try:
+        if content.pop("sha256") != _checksum(content):
+            raise ValueError("its checksum does not match, so it was changed after it was saved")
+        if missing := [name for name in _FIELDS if name.lstrip("_") not in content]:
+            raise KeyError(missing[0])
+        return build(**from_plain_data(content))
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: {error} is missing or unknown") from None
+    except _BAD_DATA as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+
+
+def _read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
+    if Path(path).stat().st_size > saved.MAX_FILE_BYTES:
+        raise ValueError(f"{path} is {_LIMIT}")
+    text, foreign = (
+        Path(path).read_bytes(),
+        f"{path} is not a circuit saved by CompiledCircuit.save",
+    )
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        if text.strip() and not text.lstrip().startswith(b"{"):
+            raise ValueError(f"{foreign}, which writes JSON") from None
+        raise ValueError(f"{path} is not valid JSON, and may be truncated: {error}") from None
+    kind = content.get("format") if isinstance(content, dict) else None
+    if kind != FORMAT:
+        way_out = "; it is a mapping, which RSDMapper.load reads" if kind == saved.FORMAT else ""
+        raise ValueError(foreign + way_out)
+    return content
