@@ -16,8 +16,15 @@ from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
 from scipy.linalg import expm
 
-import qiskit_rsd
-from qiskit_rsd import CompiledCircuit, RSDMapper, compile_trotter, models
+from qiskit_rsd import (
+    CompiledCircuit,
+    RSDMapper,
+    compile_evolutions,
+    compile_qdrift,
+    compile_trotter,
+    compile_ucc,
+    models,
+)
 from qiskit_rsd.circuits import saved
 from tests.circuits.test_ucc import assert_matches_nature
 from tests.oracles import molecule
@@ -28,6 +35,10 @@ T, U = Parameter("t"), Parameter("u")
 HUBBARD, START = models.hubbard(1, 2), [1, 0, 0, 1]
 SPINS = SparsePauliOp(["IIXX", "IYYI", "ZZII", "IIIZ", "XIIX", "IIII"], [1, 2, -1, 0.5, 1, 3])
 ORBITALS = np.array([[0.6, 0, 0.8j, 0], [0, 0.8, 0, 0.6]])
+GENERATORS = [
+    FermionicOp({"+_0 -_2": 1j * T, "+_2 -_0": -1j * T}, 4),
+    FermionicOp({"+_1 +_2 -_3 -_0": 0.7, "+_0 +_3 -_2 -_1": 0.7}, 4),
+]
 KINDS = {
     "parameters": lambda: compile_trotter(
         models.hubbard(1, 2, u=U), T, steps=2, initial_state=START, **QUICK
@@ -39,7 +50,9 @@ KINDS = {
         HUBBARD, 0.4, order=4, initial_state=START, mapper=RSDMapper(HUBBARD, taper=START)
     ),
     "spins": lambda: compile_trotter(SPINS, T, order=1, initial_state=START, **QUICK),
-    "ucc": lambda: qiskit_rsd.compile_ucc(molecule("H2-631g"), **QUICK),
+    "evolutions": lambda: compile_evolutions(GENERATORS, initial_state=START, **QUICK),
+    "qdrift": lambda: compile_qdrift(HUBBARD, 1, samples=12, initial_state=START, taper=True)[0],
+    "ucc": lambda: compile_ucc(molecule("H2-631g"), **QUICK),
 }
 
 
@@ -71,8 +84,10 @@ def test_every_kind_comes_back_whole(name, trip, tmp_path):
     done = sample(name)
     twin = trip(done, tmp_path)
     assert_same_circuit(twin.circuit, done.circuit)
-    for field in "layout", "excitations", "generators", "error", "steps", "cx_count", "cx_depth":
+    for field in "layout", "excitations", "error", "steps", "cx_count", "cx_depth":
         assert getattr(twin, field) == getattr(done, field)
+    for ours, theirs in zip(twin.generators, done.generators, strict=True):
+        assert np.allclose(dense(ours), dense(theirs), rtol=0, atol=1e-15)
     assert np.array_equal(twin.angles, done.angles)
     assert twin.operator is done.operator is None or bound(twin.operator) == bound(done.operator)
     if done.steps is not None:
@@ -101,11 +116,9 @@ def assert_holds(done, circuit, exact, tolerance):
 
 
 def dense(operator):
-    return JordanWignerMapper().map(bound_operator(operator)).to_matrix()
-
-
-def bound_operator(operator):
-    return operator.assign_parameters(dict.fromkeys(operator.parameters(), 0.4))
+    values = {p: 0.4 for c in operator.values() for p in getattr(c, "parameters", ())}
+    terms = {label: complex(c) for label, c in operator.assign_parameters(values).items()}
+    return JordanWignerMapper().map(FermionicOp(terms, 4)).to_matrix()
 
 
 @pytest.mark.parametrize("name", ["parameters", "controlled", "tapered", "spins"])
@@ -116,7 +129,7 @@ def test_a_saved_trotter_circuit_still_evolves(name):
             dense(FermionicOp({f"+_{mode}": c for mode, c in enumerate(row)}, 4))
             for row in ORBITALS
         )
-        start = (up @ down)[:, 0]
+        start = up @ down[:, 0]
     exact = expm(-0.4j * (SPINS.to_matrix() if name == "spins" else dense(HUBBARD))) @ start
     assert bound(done.circuit) == bound(done.with_steps(done.steps).circuit)
     circuit = bound(done.with_steps(200 if name == "spins" else 20).circuit)
@@ -126,6 +139,15 @@ def test_a_saved_trotter_circuit_still_evolves(name):
         switched.x(4)
         circuit = switched.compose(circuit)
     assert_holds(done, circuit, exact, 2e-3)
+
+
+@pytest.mark.parametrize(("name", "count"), [("evolutions", 2), ("qdrift", 12)])
+def test_saved_evolutions_still_apply_their_generators(name, count):
+    done, exact = fixture(name), np.eye(16)[0b1001]
+    assert len(done.generators) == count
+    for generator in done.generators:
+        exact = expm(-1j * dense(generator)) @ exact
+    assert_holds(done, bound(done.circuit), exact, 1e-9)
 
 
 def test_a_saved_ansatz_is_still_natures():
