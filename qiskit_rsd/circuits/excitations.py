@@ -10,6 +10,7 @@ from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermi
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.circuits.result import Excitation
+from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.runtime.limits import MAX_ANSATZ_STRINGS
 
@@ -65,6 +66,24 @@ def _check_size(strings: int) -> None:
         )
 
 
+def spins_of(hamiltonian: Hamiltonian) -> Ints:
+    """Give the mode of each ``[spin, orbital]``.
+
+    An operator has two spins if it conserves the particles of every other mode, or of the first
+    half of its modes. Otherwise it has one.
+    """
+    if hamiltonian.spins is not None:
+        return hamiltonian.spins
+    terms, modes = hamiltonian.terms, np.arange(hamiltonian.num_modes)
+    if len(modes) % 2 == 0 and not terms.majorana:
+        owners = np.repeat(np.arange(len(terms.coefficients)), np.diff(terms.starts))
+        for spins in (modes.reshape(-1, 2).T, modes.reshape(2, -1)):
+            gains = np.isin(terms.factors >> 1, spins[0]) * (2 * (terms.factors & 1) - 1)
+            if not np.bincount(owners, gains * (terms.coefficients != 0)[owners]).any():
+                return spins
+    return modes[None]
+
+
 def list_excitations(
     specification: Specification, reference: Bits, spins: Ints, reps: int = 1
 ) -> list[Excitation]:
@@ -73,10 +92,10 @@ def list_excitations(
     Args:
         specification: As for Nature's ``UCC``, or the excitations themselves in those modes.
         reference: The occupation of each mode.
-        spins: ``(2, orbitals)`` modes.
+        spins: As ``spins_of`` gives them.
         reps: How many layers of them the ansatz will have, which counts towards its limit.
     """
-    orbitals, particles = spins.shape[1], tuple(reference[spins].sum(axis=1).tolist())
+    orbitals, particles = spins.shape[1], (*reference[spins].sum(axis=1).tolist(), 0)[:2]
     # Nature lists the spins in turn, and takes the first orbitals of each for the occupied ones.
     modes = np.take_along_axis(spins, np.argsort(~reference[spins], kind="stable"), 1).ravel()
 

@@ -1,5 +1,6 @@
 """``compile_ucc``."""
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple, cast
 
@@ -8,7 +9,7 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import Clifford, SparsePauliOp
 from qiskit_nature.second_q.problems import ElectronicStructureProblem
 
-from qiskit_rsd.circuits.ansatz import new_mapper
+from qiskit_rsd.circuits.ansatz import new_mapper, reference_of
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.checks import hermitian_image
 from qiskit_rsd.circuits.excitations import (
@@ -16,9 +17,11 @@ from qiskit_rsd.circuits.excitations import (
     generator,
     has_repeats,
     list_excitations,
+    spins_of,
     symmetric,
 )
 from qiskit_rsd.circuits.known_state import KnownState
+from qiskit_rsd.circuits.mp2 import mp2_angles
 from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.preparation import Preparation, backward_order
@@ -28,11 +31,14 @@ from qiskit_rsd.fermion.encoding import LeavesSector
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
+from qiskit_rsd.hamiltonians.terms import sorted_terms
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import string_matrix
 from qiskit_rsd.pauli.conjugation import plain_coefficients
 from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.synthesis.networks.rotations import Rotations
+
+_SYMMETRY_BREAKING = 1e-3
 
 
 def compile_ucc(
@@ -42,7 +48,10 @@ def compile_ucc(
     mapper: RSDMapper | None = None,
     *,
     reps: int = 1,
+    prune: bool = True,
+    initial_state: Sequence[int] | None = None,
     coupling_map: Any = None,
+    layout: Sequence[int] | None = None,
     objective: str = "cx",
     effort: float = 1.0,
     seed: int = 0,
@@ -52,18 +61,23 @@ def compile_ucc(
     """Compile the Hartree-Fock state and a UCC ansatz to one short parameterised circuit.
 
     From ``|0...0>`` the circuit prepares, up to a global phase, the state of Nature's ``UCC`` with
-    ``done.excitations`` in that order. Excitations that break a Z2 symmetry of the Hamiltonian are
-    left out. With every parameter at zero, the state is Hartree-Fock.
+    ``done.excitations`` in that order. With every parameter at zero, the state is Hartree-Fock.
+    ``done.angles`` are the amplitudes of MP2, from which an optimiser can start.
 
     Args:
         problem: A Nature ``ElectronicStructureProblem``, or a molecule of PySCF or OpenFermion.
+            With ``initial_state``, any fermionic Hamiltonian.
         excitations: As for ``UCC``: letters from ``"sdtq"``, a rank, a list of ranks, or a
             function. A list of ``(occupied, unoccupied)`` tuples also works. The compiler
             chooses their order, unless one of them is repeated.
         taper: Remove a qubit for each symmetry. With a ``mapper``, that decides.
         mapper: The mapping in which the circuit ends. None searches for a balanced one.
         reps: How many layers of those excitations, each with parameters of its own.
+        prune: Leave out the excitations that break a Z2 symmetry of the Hamiltonian. False keeps
+            them, and the qubits that they need, for a scan in which the symmetry changes.
+        initial_state: The occupations to begin from, 0 or 1 for each mode. None is Hartree-Fock.
         coupling_map: As in ``compile_trotter``.
+        layout: As in ``compile_trotter``.
         objective: As in ``compile_trotter``.
         effort: Scales the work of the search.
         seed: Fixes the result, whatever the executor.
@@ -78,22 +92,30 @@ def compile_ucc(
     >>> done.circuit.num_qubits, done.excitations
     (1, [((0, 2), (1, 3))])
     """
-    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress)
+    request = Request(mapper, coupling_map, objective, effort, seed, executor, progress, layout)
     check_flag("taper", taper)
+    check_flag("prune", prune)
     check_count("reps", reps, 1)
     problem = as_hamiltonian(problem)
-    reference, spins = _reference(problem)
-    hermitian_image(problem)
-    symmetries = problem.symmetries
-    wanted = symmetric(list_excitations(excitations, reference, spins, int(reps)), symmetries)
-    interrupted = False
+    if problem.spins is None and initial_state is None:
+        raise TypeError(
+            "compile_ucc needs a molecule with its electrons, such as an "
+            "ElectronicStructureProblem; for an operator or a lattice model, pass initial_state"
+        )
+    reference, image = reference_of(problem, initial_state), hermitian_image(problem)
+    wanted = list_excitations(excitations, reference, spins_of(problem), int(reps))
+    wanted, interrupted = symmetric(wanted, problem.symmetries) if prune else wanted, False
     if mapper is None:
-        request.regions(len(reference) - len(symmetries) * bool(taper))  # Refuse before a search.
-        mapper, interrupted = new_mapper(problem, bool(taper), request)
+        source = _as_symmetric_as(wanted, problem) if taper and not prune else problem
+        # Refuse a device before any search.
+        request.regions(max(len(reference) - (len(source.symmetries) if taper else 0), 1))
+        mapper, interrupted = new_mapper(source, reference if taper else False, request)
+        if source is not problem:
+            mapper = RSDMapper(mapping_of(mapper).made_for(mapping_of(mapper).map(problem)))
     mapping = mapping_of(mapper)
     operator = mapper.result.operator if request.mapper is None else mapping.map(problem)
     state = Clifford(mapper.fock_state(reference.astype(int).tolist()))
-    ansatz, stopped = despite_ctrl_c(lambda: _Ansatz.of(wanted, mapping))
+    ansatz, stopped = despite_ctrl_c(lambda: _Ansatz.of(wanted, mapping, bool(prune)))
     interrupted |= stopped
 
     regions = request.regions(mapping.num_qubits)
@@ -127,21 +149,29 @@ def compile_ucc(
         ]
         blueprint = Blueprint(mapping.num_qubits, [Piece(gates, angles)])
         applied = [ansatz.excitations[block] for block in order]
-        return CompiledCircuit(blueprint, mapper, outcome.layout, operator, applied)
+        start = mp2_angles(applied, image, reference)
+        return CompiledCircuit(blueprint, mapper, outcome.layout, operator, applied, angles=start)
 
     return outcome.deliver(finish)
 
 
-def _reference(hamiltonian: Hamiltonian) -> tuple[Bits, Ints]:
-    """Give the Hartree-Fock occupations, and the ``(2, orbitals)`` modes of each spin."""
-    if hamiltonian.spins is None:
-        raise TypeError(
-            "compile_ucc needs a molecule with its electrons, such as an "
-            "ElectronicStructureProblem, not an operator or a lattice model"
+def _as_symmetric_as(excitations: list[Excitation], hamiltonian: Hamiltonian) -> Hamiltonian:
+    """Break the symmetries that the excitations break, by small terms, so that none is tapered."""
+    terms, symmetries = hamiltonian.terms, hamiltonian.symmetries
+    ways = {(symmetries[:, [*a, *b]].sum(axis=1) % 2).tobytes(): (*a, *b) for a, b in excitations}
+    added = [modes for way, modes in ways.items() if any(way)]
+    if not added:
+        return hamiltonian
+    small = _SYMMETRY_BREAKING * (np.abs(terms.coefficients).max(initial=0) or 1)
+    return Hamiltonian(
+        sorted_terms(
+            [*np.diff(terms.starts), *map(len, added)],
+            [*terms.factors, *(2 * mode for modes in added for mode in modes)],
+            [*terms.coefficients, *[small] * len(added)],
+            hamiltonian.num_modes,
+            majorana=terms.majorana,
         )
-    if hamiltonian.reference is None:
-        raise ValueError("compile_ucc needs the numbers of electrons; set problem.num_particles")
-    return hamiltonian.reference, hamiltonian.spins
+    )
 
 
 class _Ansatz(NamedTuple):
@@ -153,14 +183,19 @@ class _Ansatz(NamedTuple):
     factors: Floats
 
     @classmethod
-    def of(cls, excitations: list[Excitation], mapping: Mapping) -> "_Ansatz":
-        """Map excitations, less those that leave the mapper's sector or vanish in it."""
+    def of(cls, excitations: list[Excitation], mapping: Mapping, prune: bool) -> "_Ansatz":
+        """Map excitations, less those that vanish in the mapper's sector or may be pruned."""
         kept, images = [], [SparsePauliOp("I" * mapping.num_qubits, 0)]
         for excitation in excitations:
             try:
                 image = mapping.map(as_hamiltonian(generator(excitation, mapping.num_modes)))
             except LeavesSector:
-                continue
+                if prune:
+                    continue
+                raise ValueError(
+                    f"prune=False keeps the excitation {excitation}, which breaks a symmetry that "
+                    "the mapper has tapered; leave the mapper out, or build it without taper"
+                ) from None
             if image.coeffs.any():
                 kept.append(excitation)
                 images.append(image)

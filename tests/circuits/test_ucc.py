@@ -1,11 +1,12 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pyscf import fci, gto, scf
+from pyscf import fci, gto, mp, scf
 from pyscf.tools import fcidump
 from qiskit import transpile
 from qiskit.primitives import StatevectorEstimator
@@ -14,6 +15,7 @@ from qiskit.transpiler import CouplingMap
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import SLSQP
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
+from qiskit_nature.second_q.algorithms.initial_points import MP2InitialPoint
 from qiskit_nature.second_q.circuit.library import UCC, HartreeFock
 from qiskit_nature.second_q.circuit.library.ansatzes.utils import generate_fermionic_excitations
 from qiskit_nature.second_q.drivers import PySCFDriver
@@ -194,6 +196,9 @@ def test_ctrl_c_gives_a_correct_circuit(monkeypatch):
         ({"reps": 0}, ValueError, "reps must be at least 1"),
         ({"reps": 10**9}, ValueError, "fewer reps"),
         ({"problem": not_hermitian()}, ValueError, "not Hermitian"),
+        ({"prune": "no"}, TypeError, "True or False"),
+        ({"initial_state": [1, 0]}, ValueError, "each of the 8 modes"),
+        ({"layout": [0, 1], "coupling_map": DEVICES["line"]}, ValueError, "5 distinct"),
         ({"taper": "yes"}, TypeError, "True or False"),
         ({"coupling_map": CouplingMap.from_line(3)}, ValueError, "only 3"),
         ({"problem": molecule("CH4-sto3g"), "excitations": 6}, ValueError, "past the limit"),
@@ -267,3 +272,72 @@ def test_the_manuals_recipe_gives_total_energies(kind, tmp_path):
     energy = Statevector(done.circuit).expectation_value(done.operator)
     expected = problem.hf_energy if kind == "openfermion" else field.e_tot
     assert energy + recipe["constant_of"](problem) == pytest.approx(expected, abs=1e-7)
+
+
+def energy_at(done, angles):
+    state = Statevector(done.circuit.assign_parameters(angles))
+    return state.expectation_value(done.operator).real
+
+
+def test_the_angles_are_natures_mp2_amplitudes():
+    problem, expected = problem_of("H4"), MP2InitialPoint()
+    done = compile_ucc(problem, **QUICK)
+    ansatz = UCC(4, (2, 2), lambda **_: done.excitations, JordanWignerMapper())
+    expected.compute(ansatz, problem)
+    # Nature's point lacks the exchange term of two equal spins.
+    mixed = [len(a) == 1 or a[0] // 4 != a[1] // 4 for a, _ in done.excitations]
+    assert done.angles[mixed] == pytest.approx(expected.to_numpy_array()[mixed], abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["closed", "open", "reps", "inverses"])
+def test_the_slope_along_the_angles_is_the_mp2_energy(kind):
+    atoms = gto.M(atom=H4, verbose=0, charge=int(kind == "open"), spin=int(kind == "open"))
+    field, options = scf.HF(atoms).run(conv_tol=1e-12), {"reps": 1 + (kind == "reps"), **QUICK}
+    done = compile_ucc(field, **options)
+    if kind == "inverses":
+        listed = [(b, a[::-1]) for a, b in done.excitations] + [((0,), (1,)), ((2, 4), (0, 6))]
+        done = compile_ucc(field, listed, **options)
+    slope = (energy_at(done, 1e-3 * done.angles) - energy_at(done, -1e-3 * done.angles)) / 2e-3
+    assert slope / 2 == pytest.approx(mp.MP2(field).kernel()[0], abs=1e-6)
+
+
+@pytest.mark.parametrize("taper", [True, False])
+def test_without_pruning_one_circuit_serves_a_scan_that_breaks_the_symmetry(taper):
+    done = compile_ucc(problem_of("H4"), taper=taper, prune=False, **QUICK)
+    assert (len(done.excitations), done.circuit.num_qubits) == (26, 6 if taper else 8)
+    assert done.mapper.result.operator == done.operator
+    assert_matches_nature(done, problem_of("H4"))
+    bent = PySCFDriver("H 0 0 0; H 0 0 0.9; H 0 0.4 1.9; H 0 0 3").run()
+    assert_matches_nature(replace(done, operator=done.mapper.map(bent.second_q_ops()[0])), bent)
+
+
+def test_without_pruning_a_tapered_mapper_is_refused():
+    mapper = RSDMapper(problem_of("H4"), taper=True, effort=0.02)
+    with pytest.raises(ValueError, match="prune=False keeps"):
+        compile_ucc(problem_of("H4"), mapper=mapper, prune=False)
+
+
+@pytest.mark.parametrize(
+    ("problem", "occupations", "count"),
+    [
+        (lambda: problem_of("H3"), (0, 1, 0, 1, 0, 1), 8),
+        (lambda: models.hubbard(1, 3), (1, 0, 0, 1, 1, 0), 8),
+        (lambda: models.chain(4), (1, 0, 1, 0), 5),
+    ],
+)
+def test_initial_state_replaces_hartree_fock(problem, occupations, count):
+    done = compile_ucc(problem(), initial_state=occupations, **QUICK)
+    assert len(done.excitations) == count and np.isfinite(done.angles).all()
+    assert all(
+        occupations[i] > occupations[a] for e in done.excitations for i, a in zip(*e, strict=True)
+    )
+    state = Statevector(done.circuit.assign_parameters(np.zeros(count)))
+    assert done.mapper.decode(state.probabilities_dict())[occupations] == pytest.approx(1)
+
+
+def test_a_layout_is_kept():
+    line, layout = DEVICES["line"], [4, 2, 3, 6, 5]
+    done = compile_ucc(problem_of("H4"), coupling_map=line, layout=layout, **QUICK)
+    assert done.layout == done.mapper.layout == layout
+    assert_matches_nature(done, problem_of("H4"))
+    assert_on_device(done, line)
