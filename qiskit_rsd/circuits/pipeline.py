@@ -1,6 +1,6 @@
 """What every compiler does with its rotations: plan, search, and deliver, also after Ctrl-C."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,11 +13,13 @@ from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.search.result import SearchInterrupted
-from qiskit_rsd.synthesis.networks.search import Candidate, NetworkSearch
+from qiskit_rsd.synthesis.networks.search import Candidate, Found, NetworkSearch
 from qiskit_rsd.synthesis.networks.spanning import ladders
 from qiskit_rsd.synthesis.networks.work import budget
 
 Value = TypeVar("Value")
+Choice = Callable[[Sequence[Candidate], list[Found]], Found]
+"""Picks among the candidates' networks, of which the search's own favourite comes first."""
 
 
 def despite_ctrl_c(stage: Callable[[], Value]) -> tuple[Value, bool]:
@@ -54,8 +56,24 @@ class Outcome(NamedTuple):
         raise SearchInterrupted(result, compiled.mapper, compiled)
 
 
+class _RememberingSearch(NetworkSearch):
+    """A search that keeps each candidate's best network of every round."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.networks: dict[int, Found] = {}
+
+    def _record(self, networks: Sequence[Found | None]) -> None:
+        super()._record(networks)
+        self.networks |= {id(found): found for found in self._found.values()}
+
+
 def best_network(
-    task: Task, request: Request, regions: Regions | None, interrupted: bool = False
+    task: Task,
+    request: Request,
+    regions: Regions | None,
+    interrupted: bool = False,
+    choose: Choice | None = None,
 ) -> Outcome:
     """Search from the planner's candidates.
 
@@ -64,13 +82,18 @@ def best_network(
         request: The user's options.
         regions: The device, if there is one.
         interrupted: Whether Ctrl-C has come already. Ladders then stand in for a network.
+        choose: Has the last word, if a network's price is not all that counts.
     """
     planned: list[Candidate] = []
-    search = NetworkSearch(planned, request.objective, budget(task.rotations), int(request.seed))
+    search = _RememberingSearch(
+        planned, request.objective, budget(task.rotations), int(request.seed)
+    )
     try:
         if len(task.rotations.strings) and not interrupted:
             planned.extend(plan(task, request, regions))
             search.run(float(request.effort), request.executor, request.progress)
+        if choose is not None and search.best is not None:
+            search.best = choose(planned, [search.best, *search.networks.values()])
         if (best := search.best) is not None:
             planned[best.candidate] = relocated(
                 planned[best.candidate], best, task, request, regions

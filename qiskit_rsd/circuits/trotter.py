@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
@@ -21,7 +21,10 @@ from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.slater import prepare
 from qiskit_rsd.circuits.system import System
+from qiskit_rsd.circuits.tolerance import Goal, WholePrice, warn_of_limits
+from qiskit_rsd.circuits.trotter_error import Accuracy
 from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.rotations import Rotations
@@ -32,9 +35,10 @@ def compile_trotter(
     problem: Any,
     time: float | ParameterExpression,
     *,
-    steps: int = 1,
+    steps: int | None = None,
     order: int = 2,
     initial_state: Any = None,
+    tolerance: float | None = None,
     controlled: bool = False,
     conserve_particles: bool = True,
     mapper: RSDMapper | None = None,
@@ -56,10 +60,14 @@ def compile_trotter(
         problem: Whatever ``RSDMapper`` takes, or a qubit operator, for which ``done.mapper`` is
             None. It must be Hermitian, and its coefficients may hold a ``Parameter``.
         time: A real number, or a ``Parameter``.
-        steps: How many Trotter steps share that time.
+        steps: How many Trotter steps share that time. None is one step, or as many as
+            ``tolerance`` needs.
         order: Of the product formula: 1, or an even number.
         initial_state: 0 or 1 for each mode, or for each qubit of a qubit operator. Or a Slater
             determinant, as the matrix that Nature's ``SlaterDeterminant`` takes.
+        tolerance: Take the fewest steps that bring ``initial_state`` within this distance of the
+            exact state, up to a phase. ``done.error`` is the distance reached. If the system is
+            too large to simulate, that is an estimate, and a warning says so.
         controlled: Add a last qubit, and evolve only if it is 1.
         conserve_particles: Keep together the strings that conserve particles only jointly. False
             gives a shorter circuit, which conserves them only up to the Trotter error.
@@ -86,8 +94,7 @@ def compile_trotter(
     request = Request(mapper, coupling_map, objective, effort, seed, executor, progress, layout)
     check_flag("conserve_particles", conserve_particles)
     check_flag("controlled", controlled)
-    check_formula(order, steps)
-    formula, time = Formula(int(order), int(steps), objective), checked_time(time)
+    formula, time = _checked_formula(order, steps, tolerance, objective), checked_time(time)
 
     system = System.of(problem, request.mapping)
     check_angles(system.typical, time, formula.least_share)
@@ -100,13 +107,18 @@ def compile_trotter(
     (system, rotations), interrupted = despite_ctrl_c(
         partial(system.ordered, bool(conserve_particles), order == 1)
     )
+    goal = None if tolerance is None else Goal(tolerance, formula.order, system, time, state)
+    if goal is not None:
+        formula = replace(formula, steps=goal.rough_steps(rotations))
     task = _task(system, rotations, formula, may_reframe=system.is_fermionic and mapper is None)
-    outcome = best_network(task, options, regions, interrupted)
+    choose = None if state is None else WholePrice(system, state, goal).cheapest
+    outcome = best_network(task, options, regions, interrupted, choose)
 
-    (system, recipe, outcome), interrupted = despite_ctrl_c(
-        partial(_written, system, outcome, time)
-    )
-    outcome = outcome._replace(interrupted=outcome.interrupted or interrupted)
+    written, interrupted = despite_ctrl_c(partial(_written, system, outcome, time, goal))
+    system, recipe, accuracy, taken = written
+    outcome = Outcome(outcome.candidate, taken, outcome.interrupted or interrupted)
+    if accuracy is not None:
+        warn_of_limits(accuracy, bool(controlled))
     links = outcome.candidate.rotations.links
     if controlled:
         recipe, outcome = with_control(recipe, outcome, request, device)
@@ -114,11 +126,22 @@ def compile_trotter(
     def finish() -> CompiledCircuit:
         whole = recipe if state is None else _started(recipe, state, system, links)
         fitting = (mapper or RSDMapper(system.mapping)) if system.is_fermionic else None
+        error = None if accuracy is None else accuracy.error
         return CompiledCircuit(
-            whole.blueprint(), fitting, outcome.layout, system.image, _trotter=whole
+            whole.blueprint(), fitting, outcome.layout, system.image, error=error, _trotter=whole
         )
 
     return outcome.deliver(finish)
+
+
+def _checked_formula(
+    order: int, steps: int | None, tolerance: float | None, objective: str
+) -> Formula:
+    if steps is not None and tolerance is not None:
+        raise ValueError("tolerance chooses the steps, so pass only one of the two")
+    steps = 1 if steps is None else steps
+    check_formula(order, steps)
+    return Formula(int(order), int(steps), objective)
 
 
 def _checked_state(initial_state: Any, system: System, is_joined: bool) -> Determinant | None:
@@ -148,25 +171,36 @@ def _task(system: System, rotations: Rotations, formula: Formula, may_reframe: b
     return Task(rotations, formula, mapping.majoranas, may_reframe, mapping.layout, leading)
 
 
+class _Written(NamedTuple):
+    """The product formula of a network."""
+
+    system: System
+    """In the network's frame, with the terms in the formula's order."""
+    recipe: TrotterRecipe
+    accuracy: Accuracy | None
+    steps: Ints
+    """Those of the network, as the recipe takes them."""
+
+
 def _written(
-    system: System, outcome: Outcome, time: float | ParameterExpression
-) -> tuple[System, TrotterRecipe, Outcome]:
-    """Write a network's formula. Give with it the terms and the steps as that takes them."""
+    system: System, outcome: Outcome, time: float | ParameterExpression, goal: Goal | None
+) -> _Written:
     formula, rotations = cast(Formula, outcome.candidate.price), outcome.candidate.rotations
     system, count = system.in_frame(outcome.candidate.frame), len(rotations.strings)
     network, steps = formula.network(rotations, outcome.steps)
     coefficients = system.coefficients
+    accuracy = None if goal is None else goal.accuracy(rotations_of(steps))
     recipe = TrotterRecipe(
         rotations.num_qubits,
         formula.order,
-        formula.steps,
+        formula.steps if accuracy is None else accuracy.steps,
         time,
         coefficients[:count],
         sum(coefficients[count:]),
         network,
     )
     system = system.taken(np.append(np.arange(count, len(coefficients)), rotations_of(steps)))
-    return system, recipe, outcome._replace(steps=steps)
+    return _Written(system, recipe, accuracy, steps)
 
 
 def _started(
