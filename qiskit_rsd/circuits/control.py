@@ -72,7 +72,8 @@ def with_control(
     formula = Formula(recipe.order, recipe.steps, request.objective, may_delay=False)
     recipe = replace(recipe, num_qubits=recipe.num_qubits + 1, controlled=True)
     if regions is not None and request.layout is None:
-        request = replace(request, layout=_with_nearest(regions, cast(list[int], plain.layout)))
+        layout = _with_control_placed(regions, cast(list[int], plain.layout), formula.passes)
+        request = replace(request, layout=layout)
 
     if recipe.order == 1 or (regions is not None and plain.layout is None):
         both = np.vstack([_widened(strings, False), _widened(strings, True)])
@@ -96,17 +97,21 @@ def with_control(
     return replace(recipe, signed=SignedHalf(second, outer, inner)), outcome
 
 
-def _with_nearest(regions: Regions, layout: list[int]) -> list[int]:
-    """Add the free neighbour that lies nearest to all the system's qubits."""
+def _with_control_placed(regions: Regions, layout: list[int], passes: int) -> list[int]:
+    """Add the free neighbour that is near all the system's qubits, and is linked and read well."""
     region = cast(Ints, regions.of_layout(layout))
     free = np.setdiff1d(np.flatnonzero(regions.coupled[region].any(axis=0)), region)
 
-    def remoteness(place: int) -> tuple[int, float]:
+    def price(place: int) -> float:
         whole = np.append(region, place)
-        links = regions.coupled[np.ix_(whole, whole)]
-        return Links.of(links).distances[-1].sum(), regions.prices[place, whole[links[-1]]].min()
+        coupled = regions.coupled[np.ix_(whole, whole)]
+        way = (
+            Links.of(coupled).distances[-1].mean() + regions.prices[place, whole[coupled[-1]]].min()
+        )
+        # In each pass, its value goes that way and comes back.
+        return float(2 * passes * way + regions.readouts[place])
 
-    return list(regions.layout(np.append(region, min(free, key=remoteness))))
+    return list(regions.layout(np.append(region, min(free, key=price))))
 
 
 def _widened(strings: Bits, with_z: bool) -> Bits:
