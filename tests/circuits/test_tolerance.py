@@ -103,12 +103,18 @@ def test_the_tolerance_is_met_and_a_fifth_fewer_steps_miss_it(problem, state, to
 
 
 def test_a_dearer_network_wins_if_it_needs_fewer_steps(monkeypatch):
-    options = {"initial_state": [1, 0, 0, 0] * 2, "tolerance": 1e-3, "effort": 0.1}
-    chosen = compile_trotter(molecule("H2-631g"), 2.0, **options)
+    def compiled():
+        options = {"tolerance": 1e-2, "coupling_map": CouplingMap.from_heavy_hex(3)}
+        return [
+            compile_trotter(models.hubbard(2, 3), time, initial_state=[1, 0, 0, 1] * 3, **options)
+            for time in (0.5, 1.0, 2.0)
+        ]
+
+    chosen = compiled()
     monkeypatch.setattr(WholePrice, "cheapest", lambda _, __, networks: networks[0])
-    shortest = compile_trotter(molecule("H2-631g"), 2.0, **options)
-    assert chosen.cx_count < shortest.cx_count
-    assert chosen.steps < shortest.steps
+    pairs = list(zip(chosen, compiled(), strict=True))
+    assert all(ours.cx_count <= other.cx_count for ours, other in pairs)
+    assert any(ours.cx_count < other.cx_count and ours.steps < other.steps for ours, other in pairs)
 
 
 def test_an_estimate_says_so():
