@@ -31,6 +31,9 @@ from qiskit_rsd.synthesis.gate_list import X
 from qiskit_rsd.synthesis.networks.closing import closed_gates, count_and_depth, pairs_of, ranked
 from qiskit_rsd.synthesis.networks.rotations import Rotations
 
+# Such circuits are made by the hundred, and the rest of a Trotter step's effort gains only 3%.
+_EFFORT_SHARE = 0.4
+
 
 def compile_evolutions(
     generators: Iterable[Any],
@@ -178,7 +181,7 @@ class Compiler:
         evolutions = evolutions.taken(acts)
         rotations = Rotations(evolutions.strings, closes=True)
         task = Task(rotations, price, None, self.request.mapper is None, mapping.layout)
-        outcome = best_network(task, self.request, self.regions)
+        outcome = self._search(task)
         if outcome.candidate.frame is not None:
             frame = to_clifford(outcome.candidate.frame)
             mapping, evolutions = mapping.followed_by(frame), evolutions.conjugated(frame)
@@ -194,7 +197,7 @@ class Compiler:
         price = Preparation(KnownState.of(state, evolutions.strings))
         rotations = Rotations(evolutions.strings, state=price.known.stabilizers)
         task = Task(rotations, price, layout=self.mapping.layout)
-        outcome = best_network(task, self.request, self.regions)
+        outcome = self._search(task)
         gates = price.gates(outcome.candidate.rotations, outcome.steps, evolutions.factors[:, 0])[0]
         return Searched(outcome, _blueprint(gates, evolutions, generators), self.mapping)
 
@@ -206,12 +209,17 @@ class Compiler:
         identity = to_clifford(np.eye(2 * len(bits), dtype=bool))
         price = Preparation(KnownState.of(identity, evolutions.strings))
         rotations = Rotations(evolutions.strings, state=price.known.stabilizers)
-        outcome = best_network(Task(rotations, price), self._request_for(len(bits)), self.regions)
+        outcome = self._search(Task(rotations, price))
         gates, clifford = price.forward_gates(outcome.candidate.rotations, outcome.steps)
         flips = np.array([(X, qubit, qubit) for qubit in np.flatnonzero(bits)], dtype=np.int64)
         gates = np.vstack([flips.reshape(-1, 3), gates])
         blueprint = _blueprint(gates, evolutions, generators)
         return Searched(outcome, blueprint, mapping.followed_by(clifford))
+
+    def _search(self, task: Task) -> Outcome:
+        request = self._request_for(task.rotations.num_qubits)
+        request = replace(request, effort=_EFFORT_SHARE * request.effort)
+        return best_network(task, request, self.regions)
 
     def _request_for(self, num_qubits: int) -> Request:
         """Check that a tapered circuit fits, and keep the first connected qubits of a layout."""

@@ -25,12 +25,14 @@ from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.hamiltonians.labels import to_fermionic_op
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.pauli.columns import string_matrix
+from qiskit_rsd.pauli.conjugation import conjugate
 from qiskit_rsd.runtime.checks import check_count, check_flag
 from qiskit_rsd.runtime.limits import MAX_CIRCUITS, MAX_DRAWS
 from qiskit_rsd.runtime.runner import Monitor, Runner
 from qiskit_rsd.search.result import SearchInterrupted
 
-_MAPPING_EFFORT = 0.1
+# A mapping for the largest terms is as good as one for all, and is found far sooner.
+_MAPPING_EFFORT, _MAPPED_TERMS = 0.03, 200
 # The runner looks at every job of a round whenever one ends.
 _JOBS_AT_A_TIME = 512
 
@@ -105,8 +107,9 @@ def compile_qdrift(
 
     if not taper:
         if mapper is None:
-            mapper = _shared_mapper(hamiltonian, request)
-            mapping, operator = mapping_of(mapper), mapper.result.operator
+            mapping = _shared_mapping(terms, request)
+            operator = conjugate(operator, mapping.clifford)
+            mapper = RSDMapper(mapping.made_for(operator))
         if regions is not None and layout is None:
             layout = mapping.layout
             if layout is None or regions.of_layout(layout) is None:
@@ -133,17 +136,20 @@ def _check_size(samples: int, circuits: int) -> None:
         )
 
 
-def _shared_mapper(hamiltonian: Hamiltonian, request: Request) -> RSDMapper:
+def _shared_mapping(terms: HermitianTerms, request: Request) -> Mapping:
+    """Search for the mapping in which a term that is drawn has the least mean weight."""
+    sizes = np.abs(terms.coefficients)
+    largest = np.argsort(-sizes, kind="stable")[:_MAPPED_TERMS]
+    if not len(largest):
+        return Mapping.jordan_wigner(terms.num_modes)
+    operator = sum(to_fermionic_op(terms.unit(term)) * sizes[term] for term in largest)
+    options: dict[str, Any] = {"seed": request.seed, "executor": request.executor}
     try:
-        return RSDMapper(
-            hamiltonian,
-            effort=_MAPPING_EFFORT,
-            seed=request.seed,
-            executor=request.executor,
-            progress=False,
+        return mapping_of(
+            RSDMapper(operator, cost="weighted", effort=_MAPPING_EFFORT, progress=False, **options)
         )
-    except SearchInterrupted as stop:
-        raise BatchInterrupted([], stop.mapper) from None
+    except SearchInterrupted:
+        raise BatchInterrupted([], None) from None
 
 
 class BatchInterrupted(SearchInterrupted):

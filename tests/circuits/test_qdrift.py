@@ -178,6 +178,6 @@ def test_ctrl_c_keeps_the_finished_circuits(monkeypatch, ctrl_c_is_heard):
 )
 def test_bad_input_is_refused_before_any_search(problem, options, error, message, monkeypatch):
     monkeypatch.delattr(NetworkSearch, "run")
-    monkeypatch.delattr(qdrift, "_shared_mapper")
+    monkeypatch.delattr(qdrift, "_shared_mapping")
     with pytest.raises(error, match=message):
         compile_qdrift(problem, 1, **({"samples": 5} | options))

@@ -384,3 +384,60 @@ def test_what_cannot_be_compiled_is_an_error(gate, modes, error, message):
     manager = generate_fermionic_pass_manager(quick_mapper(models.chain(MODES)), **PLAIN)
     with pytest.raises(error, match=message):
         manager.run(build([(gate, (1, 3))], modes))
+
+
+def drawn_steps(count, seed=0):
+    rng = np.random.default_rng(seed)
+    steps = [START]
+    for _ in range(count):
+        modes = rng.permutation(MODES)[: rng.choice([2, 4])].tolist()
+        term = FermionOperator.from_dict({tuple((k % 2 == 0, m) for k, m in enumerate(modes)): 1})
+        steps.append((Evolution(MODES, term + term.adjoint(), rng.normal()), ALL))
+    return steps
+
+
+@pytest.mark.parametrize("name", ["drawn", *CIRCUITS])
+def test_the_short_route_is_exact(framed, name):
+    (mapper, frame), steps = framed, CIRCUITS.get(name, drawn_steps(8))
+    expected, circuit = exact_unitary(steps)[:, 0], build(steps)
+    manager = generate_fermionic_pass_manager(mapper, optimization_level=0, **BASIS)
+    assert Statevector(manager.run(circuit)).equiv(frame @ expected, atol=1e-6)
+    circuit.measure_all()
+    assert np.allclose(occupation_probabilities(manager.run(circuit)), np.abs(expected) ** 2)
+
+
+@pytest.mark.parametrize("device", [{}, {"coupling_map": CouplingMap.from_line(8)}])
+def test_the_short_route_takes_under_half_of_the_cx_for_any_state(device):
+    mapper, steps = quick_mapper(models.chain(MODES)), drawn_steps(8)
+    circuit = build(steps)
+    circuit.measure_all()
+    known, unknown = (
+        generate_fermionic_pass_manager(mapper, qubits_initially_zero=zero, **BASIS, **device).run(
+            circuit
+        )
+        for zero in (True, False)
+    )
+    assert known.count_ops()["cx"] < unknown.count_ops()["cx"] / 2
+    assert np.allclose(occupation_probabilities(known), np.abs(exact_unitary(steps)[:, 0]) ** 2)
+
+
+@pytest.mark.parametrize("options", [BASIS, PLAIN, {"coupling_map": CouplingMap.from_line(6)}])
+def test_a_tapered_mapper_holds_the_state_on_its_qubits_and_measures_occupations(options):
+    mapper = quick_mapper(models.chain(MODES), taper=START[0].occupation)
+    manager, steps = generate_fermionic_pass_manager(mapper, **options), drawn_steps(8)
+    compiled, observable = manager.run(build(steps)), hop(1, 3) + hop(0, 0)
+    assert compiled.num_qubits == (6 if "coupling_map" in options else 5)
+    exact = Statevector(exact_unitary(steps)[:, 0].copy())
+    placed = mapper.map(observable, register_length=MODES).apply_layout(compiled.layout)
+    expected = exact.expectation_value(their_image(observable))
+    assert Statevector(compiled).expectation_value(placed) == pytest.approx(expected, abs=1e-6)
+
+    steps = [*steps, (OrbitalRotation(unitary(3, 1)), UP)]
+    circuit = build(steps)
+    with pytest.raises(ValueError, match="end this circuit in measurements"):
+        manager.run(circuit)
+    circuit.measure_all()
+    expected = np.abs(exact_unitary(steps)[:, 0]) ** 2
+    assert np.allclose(occupation_probabilities(manager.run(circuit)), expected, atol=1e-6)
+    with pytest.raises(ValueError, match="outside the symmetry sector"):
+        manager.run(build([(InitializeModes([1, 1]), (0, 1))]))

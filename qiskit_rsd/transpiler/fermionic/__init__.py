@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit.transpiler import CouplingMap, PassManager, generate_preset_pass_manager
 
+from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.transpiler.fermionic.frames import Frames
 from qiskit_rsd.transpiler.fermionic.qubit_order import RestoreQubitOrder
@@ -18,17 +19,23 @@ def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
     state in the mapper's mapping, up to a global phase, so ``mapper.map`` gives its observables.
     On a device, move them with ``apply_layout(circuit.layout)``.
 
+    Evolutions that follow ``InitializeModes`` are compiled for that state alone, as by
+    ``compile_evolutions``, which takes far fewer gates.
+
     Args:
-        mapper: A mapper with the circuit's modes, and a qubit for each.
+        mapper: A mapper with the circuit's modes. A tapered one serves circuits of only those two
+            kinds of gate, on its own qubits, and any that end in measurements, on a qubit a mode.
         options: Those of Qiskit's ``generate_preset_pass_manager``. ``init_method`` defaults to
-            ``"rsd"``. On a device, ``mapper.layout`` is used unless they choose a layout.
+            ``"rsd"``. On a device, ``mapper.layout`` is used unless they choose a layout or the
+            mapper is tapered.
 
     Returns:
         A ``MultiStagePassManager``.
 
     Raises:
         ImportError: If qiskit-fermions is not installed.
-        ValueError: If the mapper has no qubit for each mode, or its layout does not fit the device.
+        ValueError: If the mapper's base has no qubit for each mode, or its layout does not fit the
+            device.
     """
     if not isinstance(mapper, RSDMapper):
         raise TypeError(
@@ -52,8 +59,10 @@ def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
     from qiskit_rsd.transpiler.fermionic.synthesis import MapperSynthesis
 
     options["init_method"] = options.get("init_method") or "rsd"
+    device = _device(options)
     if options.get("initial_layout") is None and options.get("layout_method") is None:
-        options["initial_layout"] = _layout_on_device(mapper, options)
+        options["initial_layout"] = _layout_on_device(frames.mapper, device)
+    request = _short_route(device, options, frames.num_modes)
     qubit_stage = generate_preset_pass_manager(**options)
     if qubit_stage.layout is None:
         # With no device, nobody expects to read a permutation from the circuit's layout.
@@ -63,20 +72,40 @@ def generate_fermionic_pass_manager(mapper: RSDMapper, **options: Any) -> Any:
         input=transpiler.FermionicCircuitToDAG(),
         optimization=transpiler.FermionicPassManager(merging),
         layout=transpiler.FermionicPassManager(TrivialF2QLayout()),
-        synthesis=MapperSynthesis(frames, options.get("qubits_initially_zero", True)),
+        synthesis=MapperSynthesis(frames, options.get("qubits_initially_zero", True), request),
         qubit=qubit_stage,
         output=transpiler.QuantumDAGToCircuit(),
     )
 
 
-def _layout_on_device(mapper: RSDMapper, options: dict[str, Any]) -> list[int] | None:
-    """Give the mapper's layout if the options name a device, in Qiskit's order of precedence."""
+def _device(options: dict[str, Any]) -> Any:
+    """Give the device that the options name, in Qiskit's order of precedence."""
     devices = (options.get(name) for name in ("target", "coupling_map", "backend"))
-    device, layout = next((device for device in devices if device is not None), None), mapper.layout
+    device = next((device for device in devices if device is not None), None)
+    return CouplingMap(device) if isinstance(device, list) else device
+
+
+def _short_route(device: Any, options: dict[str, Any], num_modes: int) -> Request | None:
+    """Give the options for evolutions on a known state, or None if their layout would be lost."""
+    if options["init_method"] != "rsd":
+        return None
+    layout, seed = options.get("initial_layout"), options.get("seed_transpiler") or 0
+    finds_layout = options.get("layout_method") is None and options.get("optimization_level") != 0
+    if device is not None and layout is None and not finds_layout:
+        return None
+    try:
+        request = Request(None, device, "cx", 1.0, seed, None, False, layout)
+        request.regions(1 if layout is None else num_modes)
+    except (TypeError, ValueError):  # Qiskit takes layouts that are not lists, or not connected.
+        return None
+    return request
+
+
+def _layout_on_device(mapper: RSDMapper, device: Any) -> list[int] | None:
+    """Give the mapper's layout if there is a device."""
+    layout = mapper.layout
     if device is None or layout is None:
         return None
-    if isinstance(device, list):
-        device = CouplingMap(device)
     size = device.size() if isinstance(device, CouplingMap) else device.num_qubits
     if size is not None and max(layout) >= size:
         raise ValueError(

@@ -6,6 +6,7 @@ strings run through the modes. A *frame* is the mapper's mapping, or one such or
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -15,9 +16,8 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 
 from qiskit_rsd.device.counting import two_qubit_count
 from qiskit_rsd.fermion.encoding import Encoding, unsigned_encoding
-from qiskit_rsd.fermion.inspection import encoding_of
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
-from qiskit_rsd.fermion.mapping import blocks_of
+from qiskit_rsd.fermion.mapping import Mapping, blocks_of
 from qiskit_rsd.fermion.states import clifford_between
 from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.pauli.columns import split
@@ -32,22 +32,36 @@ MAPPER: Frame = None
 _ROUNDING = 1e-8
 
 
+def real_part(image: SparsePauliOp) -> SparsePauliOp:
+    """Drop the rounding errors of an evolution's image, which must be Hermitian."""
+    if np.abs(image.coeffs.imag).max() > _ROUNDING * np.abs(image.coeffs).max():
+        raise ValueError(
+            "the operator of an Evolution is not Hermitian; add its adjoint, or, before "
+            "decomposing the gate, put each term in a group with its adjoint"
+        )
+    return SparsePauliOp(image.paulis, image.coeffs.real)
+
+
 class Frames:
-    """Operators and states in each frame of one mapper. It remembers what it has worked out."""
+    """Operators and states in each frame of one mapper. It remembers what it has worked out.
+
+    Attributes:
+        mapper: That of the frame ``MAPPER``, which has a qubit for each mode.
+        tapered: The user's mapper, if it has fewer. ``mapper`` then has those qubits back.
+    """
 
     def __init__(self, mapper: RSDMapper) -> None:
-        try:
-            encoding = encoding_of(mapper, None)
-        except ValueError:
-            encoding = None
-        if encoding is None or mapper.result.operator.num_qubits != encoding.num_modes:
+        encoding = mapping_of(mapper).encoding
+        if encoding is None or (encoding.fixed and not encoding.tapered):
             raise ValueError(
-                "a FermionicCircuit can reach any occupation of its modes, so the mapper needs a "
-                "qubit for each; build it without tapering, a two-qubit reduction or a base that "
-                "has no Majorana strings"
+                "a FermionicCircuit can reach any occupation of its modes, so the mapper's base "
+                "needs a qubit for each; use taper in place of a two-qubit reduction, and a base "
+                "that has Majorana strings"
             )
-        self.num_modes = encoding.num_modes
-        self._mapper, self._encoding = mapper, encoding
+        self.num_modes, self.mapper, self.tapered = encoding.num_modes, mapper, None
+        self._encoding = replace(encoding, fixed=(), tapered=False)
+        if encoding.fixed:
+            self.mapper, self.tapered = RSDMapper(Mapping.of(self._encoding)), mapper
         self._changes, self._images = Memo(64), Memo(64)
 
     def with_neighbours(self, modes: Sequence[int], current: Frame) -> Frame:
@@ -61,7 +75,7 @@ class Frames:
     def vacuum(self, frame: Frame) -> QuantumCircuit:
         """Give the circuit that takes ``|0...0>`` to the vacuum."""
         if frame is MAPPER:
-            return self._mapper.fock_state([0] * self.num_modes)
+            return self.mapper.fock_state([0] * self.num_modes)
         return QuantumCircuit(self.num_modes)
 
     def change(self, source: Frame, target: Frame) -> QuantumCircuit:
@@ -95,17 +109,12 @@ class Frames:
 
     def _map(self, operator: Hamiltonian, frame: Frame) -> SparsePauliOp:
         if frame is MAPPER:
-            image = mapping_of(self._mapper).map(operator, self.num_modes)
+            image = mapping_of(self.mapper).map(operator, self.num_modes)
         else:
             encoding = self._strings(frame)
             image = encoding.map(operator.terms)
             image = in_block_order(image, blocks_of(image, encoding))
-        if np.abs(image.coeffs.imag).max() > _ROUNDING * np.abs(image.coeffs).max():
-            raise ValueError(
-                "the operator of an Evolution is not Hermitian; add its adjoint, or, before "
-                "decomposing the gate, put each term in a group with its adjoint"
-            )
-        return SparsePauliOp(image.paulis, image.coeffs.real)
+        return real_part(image)
 
     def _strings(self, frame: Frame) -> Encoding:
         if frame is None:

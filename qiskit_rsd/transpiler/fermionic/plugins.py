@@ -137,18 +137,22 @@ class EvolutionPlugin(Plugin):
         return saved > 2 * frames.change_cost(here, MAPPER)
 
     def _operator(self, node: DAGOpNode) -> Any:
-        """Give a gate's operator on the circuit's modes."""
-        operator, modes = node.op.operator, self._writer.modes(node)
-        if not isinstance(operator, MajoranaOperator):
-            return operator.relabel_modes(modes)
-        indices = operator.get_support()
-        if max(indices, default=0) < len(modes) and any(modes[i] != i for i in indices):
-            raise ValueError(
-                f"an Evolution of a MajoranaOperator on the modes {modes} is ambiguous, as "
-                "qiskit-fermions moves its indices when transpiling and its modes when simulating; "
-                "convert the operator with qiskit_fermions.mappers.library.fermion_operator"
-            )
-        return operator.relabel_modes([2 * mode + half for mode in modes for half in (0, 1)])
+        return placed_operator(node, self._writer.modes(node))
+
+
+def placed_operator(node: DAGOpNode, modes: list[int]) -> Any:
+    """Give the operator of an evolution on the circuit's numbers for its modes."""
+    operator = node.op.operator
+    if not isinstance(operator, MajoranaOperator):
+        return operator.relabel_modes(modes)
+    indices = operator.get_support()
+    if max(indices, default=0) < len(modes) and any(modes[i] != i for i in indices):
+        raise ValueError(
+            f"an Evolution of a MajoranaOperator on the modes {modes} is ambiguous, as "
+            "qiskit-fermions moves its indices when transpiling and its modes when simulating; "
+            "convert the operator with qiskit_fermions.mappers.library.fermion_operator"
+        )
+    return operator.relabel_modes([2 * mode + half for mode in modes for half in (0, 1)])
 
 
 def is_last_measurement(dag: DAGCircuit, node: DAGOpNode) -> bool:
