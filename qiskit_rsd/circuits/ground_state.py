@@ -26,6 +26,7 @@ from qiskit_rsd.circuits.known_state import KnownState
 from qiskit_rsd.circuits.pipeline import despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task, new_maker
 from qiskit_rsd.circuits.preparation import Preparation
+from qiskit_rsd.circuits.relocation import best_layout
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.fermion.encoding import Encoding
@@ -114,6 +115,7 @@ def compile_ground_state(
 
     def finish() -> CompiledCircuit:
         layout, angles = draft.placement.layout, draft.point.product.angles[::-1].copy()
+        layout = best_layout(layout, draft.steps, regions)
         return CompiledCircuit(
             _blueprint(draft, mapping, state),
             mapper,

@@ -116,6 +116,7 @@ def compile_qdrift(
                 strings, rng = string_matrix(operator.paulis), np.random.default_rng(seed)
                 weights = string_interactions(strings[strings.any(axis=1)])
                 layout = regions.layout(regions.fitted(weights, rng, regions.compact(len(weights))))
+                layout = regions.moved(layout, samples * len(weights))  # A CX a qubit, roughly.
         mapper = with_layout(mapper, layout)
     inner = replace(request, mapper=mapper, layout=layout, executor=None, progress=False)
     compiler = Compiler(inner, mapping, state, bool(taper), regions)

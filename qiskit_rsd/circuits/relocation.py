@@ -1,10 +1,9 @@
 """The last word on a layout, once a circuit's length is known and readout can be weighed."""
 
-import numpy as np
-
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.device.regions import Regions
+from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.synthesis.networks.search import Candidate, Found
 from qiskit_rsd.synthesis.networks.steps import NO_STEPS, moves_of
 
@@ -24,8 +23,17 @@ def relocated(
     layout, links = candidate.layout, candidate.rotations.links
     if regions is None or layout is None or request.layout is not None or layout == task.layout:
         return candidate
-    needed = ~np.eye(len(layout), dtype=bool) if links is None else links.distances == 1
+    needed = None if links is None else links.distances == 1
     steps, cx_count = (NO_STEPS, 0) if found is None else (found.steps, found.price[0])
-    return candidate._replace(
-        layout=regions.moved(layout, moves_of(steps)[:, :2], cx_count, needed)
-    )
+    best = regions.moved(layout, cx_count, moves_of(steps)[:, :2], needed)
+    return candidate._replace(layout=best)
+
+
+def best_layout(
+    layout: tuple[int, ...] | None, steps: Ints, regions: Regions | None
+) -> tuple[int, ...] | None:
+    """Give the best qubits for a circuit that takes a network's steps once."""
+    if regions is None or layout is None:
+        return None
+    pairs = moves_of(steps)[:, :2]
+    return regions.moved(layout, len(pairs), pairs)

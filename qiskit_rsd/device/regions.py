@@ -97,7 +97,11 @@ class Regions:
         return self.fitted(weights, rng, self._grown(part[None], len(region))[0])
 
     def moved(
-        self, layout: Sequence[int], pairs: Ints, cx_count: float, needed: Bits
+        self,
+        layout: Sequence[int],
+        cx_count: float,
+        pairs: Ints | None = None,
+        needed: Bits | None = None,
     ) -> tuple[int, ...]:
         """Move a finished circuit to where its expected error is least. Its gates stay the same.
 
@@ -105,14 +109,15 @@ class Regions:
 
         Args:
             layout: Where it is.
-            pairs: The logical qubits of its CX, or of a part that it repeats.
-            cx_count: How many CX it has in all.
-            needed: Which logical qubits must stay coupled.
+            cx_count: How many CX it has.
+            pairs: The logical qubits of those, or of a part that repeats. None spreads them evenly.
+            needed: Which logical qubits must stay coupled. None keeps all the layout's links.
         """
         region, size = self.of_layout(layout), len(layout)
         if region is None or size >= _WIDE or not (self.readouts.any() or (self.prices != 1).any()):
             return tuple(layout)
-        counts = np.zeros((size, size))
+        needed = self.coupled[np.ix_(region, region)] if needed is None else needed
+        pairs, counts = np.argwhere(needed) if pairs is None else pairs, np.zeros((size, size))
         np.add.at(counts, tuple(pairs.T), cx_count / max(len(pairs), 1))
         # Even a link that the pairs leave idle may serve the gates around them.
         weights = np.maximum(counts + counts.T, needed)

@@ -2,7 +2,7 @@ import pytest
 from qiskit_nature.second_q.drivers import PySCFDriver
 from qiskit_nature.second_q.operators import FermionicOp
 
-from qiskit_rsd import compile_trotter, compile_ucc, models
+from qiskit_rsd import compile_ground_state, compile_qdrift, compile_trotter, compile_ucc, models
 from tests.circuits.devices import used_links
 from tests.device.test_graph import line_target
 
@@ -20,6 +20,15 @@ def test_readout_decides_for_a_short_circuit_and_links_for_a_long_one():
     assert min(short.layout) >= 4
     assert all(b == a + 1 for a, b in used_links(short))
     assert sorted(long.layout) == [0, 1, 2, 3]
+
+
+def test_the_other_compilers_avoid_bad_readout_too():
+    options = {"coupling_map": DEVICE, "effort": 0.02}
+    batch = compile_qdrift(models.hubbard(1, 2), 0.3, samples=3, circuits=2, **options)
+    ground = compile_ground_state(models.hubbard(1, 3), 0.5, [1, 0, 0, 1, 1, 0], **options)
+    for done in *batch, ground:
+        assert min(done.layout) >= 4
+        assert all(b == a + 1 for a, b in used_links(done))
 
 
 def test_one_qubit_gates_count():

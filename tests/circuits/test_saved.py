@@ -20,6 +20,7 @@ from qiskit_rsd import (
     CompiledCircuit,
     RSDMapper,
     compile_evolutions,
+    compile_ground_state,
     compile_qdrift,
     compile_trotter,
     compile_ucc,
@@ -50,6 +51,8 @@ KINDS = {
         HUBBARD, 0.4, order=4, initial_state=START, mapper=RSDMapper(HUBBARD, taper=START)
     ),
     "spins": lambda: compile_trotter(SPINS, T, order=1, initial_state=START, **QUICK),
+    "tolerance": lambda: compile_trotter(HUBBARD, 0.4, initial_state=START, tolerance=0.01),
+    "ground": lambda: compile_ground_state(HUBBARD, initial_state=START, **QUICK),
     "evolutions": lambda: compile_evolutions(GENERATORS, initial_state=START, **QUICK),
     "qdrift": lambda: compile_qdrift(HUBBARD, 1, samples=12, initial_state=START, taper=True)[0],
     "ucc": lambda: compile_ucc(molecule("H2-631g"), **QUICK),
@@ -121,7 +124,7 @@ def dense(operator):
     return JordanWignerMapper().map(FermionicOp(terms, 4)).to_matrix()
 
 
-@pytest.mark.parametrize("name", ["parameters", "controlled", "tapered", "spins"])
+@pytest.mark.parametrize("name", ["parameters", "controlled", "tapered", "spins", "tolerance"])
 def test_a_saved_trotter_circuit_still_evolves(name):
     done, start = fixture(name), np.eye(16)[0b1001]
     if name == "controlled":
@@ -148,6 +151,14 @@ def test_saved_evolutions_still_apply_their_generators(name, count):
     for generator in done.generators:
         exact = expm(-1j * dense(generator)) @ exact
     assert_holds(done, bound(done.circuit), exact, 1e-9)
+
+
+def test_a_saved_ground_state_still_has_its_energy():
+    done = fixture("ground")
+    state = Statevector(done.circuit.assign_parameters(done.angles))
+    energy = state.expectation_value(done.observable(HUBBARD)).real
+    assert energy - done.error == pytest.approx(2 - np.sqrt(8))
+    assert done.error < 1.6e-3
 
 
 def test_a_saved_ansatz_is_still_natures():
