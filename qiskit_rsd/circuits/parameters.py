@@ -1,13 +1,13 @@
 """Coefficients that hold parameters. They are judged by their values at a few points."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.circuits.checks import check_hermitian
+from qiskit_rsd.circuits.checks import check_angles, check_hermitian
 from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.pauli.conjugation import plain_coefficients, to_operator
 
@@ -16,7 +16,7 @@ _LEAST_VALUE, _GREATEST_VALUE = 0.3, 0.9
 _ROUNDING = 1e-14
 
 
-def parameters_of(values: Iterable[Any]) -> list[Parameter]:
+def _parameters_of(values: Iterable[Any]) -> list[Parameter]:
     """List the parameters of some numbers and expressions by name. No two may share one."""
     named: dict[str, Parameter] = {}
     for value in values:
@@ -41,7 +41,7 @@ def real_expressions(image: SparsePauliOp, diagonal: Bits) -> tuple[SparsePauliO
         if it has no parameters. A coefficient whose parts cancel is the number zero in both.
     """
     x, z, coefficients = image.paulis.x, image.paulis.z, plain_coefficients(image)
-    parameters = parameters_of(coefficients)
+    parameters = _parameters_of(coefficients)
     points = np.random.default_rng(0).uniform(_LEAST_VALUE, _GREATEST_VALUE, (2, len(parameters)))
     samples = np.array([_values(coefficients, parameters, point) for point in points])
     for sample in samples:
@@ -64,7 +64,29 @@ def real_expressions(image: SparsePauliOp, diagonal: Bits) -> tuple[SparsePauliO
     return to_operator(x, z, coefficients), to_operator(x, z, typical)
 
 
-def _values(coefficients: np.ndarray, parameters: list[Parameter], point: np.ndarray) -> np.ndarray:
+def check_factors(time: Any, coefficients: Sequence[Any], least_share: float) -> None:
+    """Refuse parameters that share a name, or whose factor in an angle Qiskit would take for zero.
+
+    Args:
+        time: A number or an expression.
+        coefficients: Those of the terms, which are numbers or expressions.
+        least_share: The least part of the time that one rotation takes.
+    """
+    if not (parameters := _parameters_of([time, *coefficients])):
+        return
+    if not isinstance(time, ParameterExpression):
+        # The time is then a factor of the others, as a coefficient is of a free time.
+        coefficients = [time * each for each in coefficients if _parameters_of([each])]
+        time = parameters[0]
+    if coefficients:
+        sizes = _values(coefficients, parameters, np.full(len(parameters), _GREATEST_VALUE))
+        letters = np.ones((len(sizes), 1), dtype=bool)
+        check_angles(to_operator(letters, letters, sizes), time, least_share)
+
+
+def _values(
+    coefficients: Iterable[Any], parameters: list[Parameter], point: np.ndarray
+) -> np.ndarray:
     values = dict(zip(parameters, point.tolist(), strict=True))
 
     def bound(each: Any) -> complex:

@@ -10,7 +10,8 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.checks import check_formula, check_rotations
-from qiskit_rsd.circuits.formulas import GateNetwork, num_passes, suzuki_shares
+from qiskit_rsd.circuits.formulas import Formula, GateNetwork, suzuki_shares
+from qiskit_rsd.circuits.parameters import check_factors
 from qiskit_rsd.circuits.plain_data import read_value, write_value
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.synthesis.clifford.vacuum_phase import vacuum_phase
@@ -59,7 +60,9 @@ class TrotterRecipe:
     def with_steps(self, steps: int) -> "TrotterRecipe":
         """Share the same time among another number of steps."""
         check_formula(self.order, steps)
-        check_rotations(num_passes(self.order, int(steps)) * max(len(self.coefficients), 1))
+        formula = Formula(self.order, int(steps), "cx")
+        check_rotations(formula.passes * max(len(self.coefficients), 1))
+        check_factors(self.time, self.coefficients, formula.least_share)
         return replace(self, steps=int(steps))
 
     def blueprint(self) -> Blueprint:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.circuit import ParameterExpression
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_rsd.circuits.checks import check_angles, check_hermitian
-from qiskit_rsd.circuits.parameters import parameters_of, real_expressions
+from qiskit_rsd.circuits.checks import check_hermitian
+from qiskit_rsd.circuits.parameters import real_expressions
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Ints
@@ -70,16 +70,6 @@ class System:
     def coefficients(self) -> list[float | ParameterExpression]:
         """Those of ``image``, as they may stand in an angle."""
         return list((self.image.coeffs if self.has_parameters else self.image.coeffs.real).tolist())
-
-    def check_parameters(self, time: float | ParameterExpression, least_share: float) -> None:
-        """Refuse parameters that do not go with a time, of which a rotation takes some share."""
-        if not self.has_parameters:
-            return
-        parameters_of([time, *self.image.coeffs])
-        varies = np.array([isinstance(each, ParameterExpression) for each in self.image.coeffs])
-        if varies.any() and not isinstance(time, ParameterExpression):
-            # The time is then a factor of those parameters, as a coefficient is of a free time.
-            check_angles(take_terms(self.typical, varies) * time, Parameter("any"), least_share)
 
     def ordered(self, conserve: bool, closes: bool) -> tuple["System", Rotations]:
         """Put first the terms that need a rotation, and give those rotations.

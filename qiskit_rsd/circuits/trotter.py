@@ -4,31 +4,27 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
 
-from qiskit_rsd.circuits.blueprint import Piece
 from qiskit_rsd.circuits.checks import check_angles, check_formula, check_rotations, checked_time
-from qiskit_rsd.circuits.control import with_control, without_control
+from qiskit_rsd.circuits.control import without_control
 from qiskit_rsd.circuits.determinant import Determinant
+from qiskit_rsd.circuits.draft import Draft
 from qiskit_rsd.circuits.formulas import Formula, leading_terms
-from qiskit_rsd.circuits.pipeline import Outcome, best_network, despite_ctrl_c
+from qiskit_rsd.circuits.parameters import check_factors
+from qiskit_rsd.circuits.pipeline import best_network, despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task
-from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
 from qiskit_rsd.circuits.slater import prepare
 from qiskit_rsd.circuits.system import System
 from qiskit_rsd.circuits.tolerance import Goal, WholePrice, warn_of_limits
-from qiskit_rsd.circuits.trotter_error import Accuracy
 from qiskit_rsd.fermion.mapper import RSDMapper
-from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.runtime.checks import check_flag
-from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.rotations import Rotations
-from qiskit_rsd.synthesis.networks.steps import rotations_of
 
 
 def compile_trotter(
@@ -98,7 +94,8 @@ def compile_trotter(
 
     system = System.of(problem, request.mapping)
     check_angles(system.typical, time, formula.least_share)
-    system.check_parameters(time, formula.least_share)
+    if system.has_parameters:
+        check_factors(time, system.coefficients, formula.least_share)
     check_rotations(formula.passes * system.image.size)
     device = request.regions(system.mapping.num_qubits + bool(controlled))
     options, regions = without_control(request, device) if controlled else (request, device)
@@ -114,24 +111,12 @@ def compile_trotter(
     choose = None if state is None else WholePrice(system, state, goal).cheapest
     outcome = best_network(task, options, regions, interrupted, choose)
 
-    written, interrupted = despite_ctrl_c(partial(_written, system, outcome, time, goal))
-    system, recipe, accuracy, taken = written
-    outcome = Outcome(outcome.candidate, taken, outcome.interrupted or interrupted)
-    if accuracy is not None:
-        warn_of_limits(accuracy, bool(controlled))
-    links = outcome.candidate.rotations.links
+    draft = Draft.of(system, outcome, time, goal)
     if controlled:
-        recipe, outcome = with_control(recipe, outcome, request, device)
-
-    def finish() -> CompiledCircuit:
-        whole = recipe if state is None else _started(recipe, state, system, links)
-        fitting = (mapper or RSDMapper(system.mapping)) if system.is_fermionic else None
-        error = None if accuracy is None else accuracy.error
-        return CompiledCircuit(
-            whole.blueprint(), fitting, outcome.layout, system.image, error=error, _trotter=whole
-        )
-
-    return outcome.deliver(finish)
+        draft = draft.controlled(request, device)
+    if draft.accuracy is not None:
+        warn_of_limits(draft.accuracy, bool(controlled))
+    return draft.outcome.deliver(partial(draft.compiled, state, mapper))
 
 
 def _checked_formula(
@@ -169,46 +154,3 @@ def _task(system: System, rotations: Rotations, formula: Formula, may_reframe: b
     leading = leading_terms(coefficients, mapping.diagonal(rotations.strings), mapping.num_qubits)
     formula = replace(formula, may_delay=not len(leading))
     return Task(rotations, formula, mapping.majoranas, may_reframe, mapping.layout, leading)
-
-
-class _Written(NamedTuple):
-    """The product formula of a network."""
-
-    system: System
-    """In the network's frame, with the terms in the formula's order."""
-    recipe: TrotterRecipe
-    accuracy: Accuracy | None
-    steps: Ints
-    """Those of the network, as the recipe takes them."""
-
-
-def _written(
-    system: System, outcome: Outcome, time: float | ParameterExpression, goal: Goal | None
-) -> _Written:
-    formula, rotations = cast(Formula, outcome.candidate.price), outcome.candidate.rotations
-    system, count = system.in_frame(outcome.candidate.frame), len(rotations.strings)
-    network, steps = formula.network(rotations, outcome.steps)
-    coefficients = system.coefficients
-    accuracy = None if goal is None else goal.accuracy(rotations_of(steps))
-    recipe = TrotterRecipe(
-        rotations.num_qubits,
-        formula.order,
-        formula.steps if accuracy is None else accuracy.steps,
-        time,
-        coefficients[:count],
-        sum(coefficients[count:]),
-        network,
-    )
-    system = system.taken(np.append(np.arange(count, len(coefficients)), rotations_of(steps)))
-    return _Written(system, recipe, accuracy, steps)
-
-
-def _started(
-    recipe: TrotterRecipe, state: Determinant, system: System, links: Links | None
-) -> TrotterRecipe:
-    """Prepare the state, straight in the frame that the prefix leads to."""
-    prefix = recipe.network.prefix
-    if recipe.controlled and recipe.signed is None:  # The prefix then acts on the control too.
-        start = prepare(state, system.mapping, links)
-        return replace(recipe, start=Piece(np.vstack([start.gates, prefix]), start.angles))
-    return replace(recipe, start=prepare(state, system.mapping, links, prefix))

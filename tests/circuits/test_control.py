@@ -9,7 +9,8 @@ from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.operators import FermionicOp
 from scipy.linalg import block_diag
 
-from qiskit_rsd import RSDMapper, compile_trotter, models
+from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
+from qiskit_rsd.circuits import control
 from tests.circuits.devices import DEVICES, assert_on_device
 from tests.circuits.test_trotter import PROBLEMS, product_formula
 from tests.oracles import assert_same_operator
@@ -84,6 +85,20 @@ def test_a_determinant_cannot_pass_through_the_control():
     options = {"coupling_map": CouplingMap.from_line(3), "layout": [0, 2, 1], **QUICK}
     with pytest.raises(ValueError, match="put the control at an end"):
         compile_trotter(models.chain(2), 1.0, initial_state=[[0.6, 0.8]], **options)
+
+
+@pytest.mark.parametrize("stage", ["best_network", "_joint"])
+def test_ctrl_c_keeps_a_controlled_circuit(stage, monkeypatch):
+    def interrupted(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(control, stage, interrupted)
+    with pytest.raises(SearchInterrupted) as stop:
+        compile_trotter(models.hubbard(1, 2), 0.7, coupling_map=DEVICES["line"], **QUICK)
+    done = stop.value.compiled
+    assert_controlled(done.circuit, done.operator, 0.7, 2, 1)
+    assert_on_device(done, DEVICES["line"])
 
 
 def test_the_control_is_cheap():

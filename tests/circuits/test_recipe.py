@@ -32,6 +32,12 @@ def test_bad_steps_are_refused(steps, message):
         compile_trotter(LATTICE, 0.7, **QUICK).with_steps(steps)
 
 
+def test_steps_whose_angles_qiskit_would_lose_are_refused():
+    done = compile_trotter(LATTICE * 1e-12, Parameter("t"), **QUICK)
+    with pytest.raises(ValueError, match="takes for zero"):
+        done.with_steps(1000)
+
+
 def test_a_recipe_is_plain_data():
     recipe = compile_trotter(LATTICE, Parameter("t"), **QUICK)._trotter
     data = json.loads(json.dumps(recipe.to_plain_data()))
