@@ -56,6 +56,9 @@ MOLECULES = {
     "HF": "H 0 0 0; F 0 0 0.92",
     "CH2": "C 0 0 0; H 0.86 0.69 0; H -0.86 0.69 0",
 }
+# An ansatz has far fewer strings than its Hamiltonian, so it gets a larger molecule too.
+BORANE = {"BH3": "B 0 0 0; H 1.19 0 0; H -0.595 1.031 0; H -0.595 -1.031 0"}
+ANSATZ_MOLECULES = ("H6", "CH2", "BH3")
 LATTICES: dict[str, Callable[[], Any]] = {
     "hubbard 3x7": lambda: models.hubbard(3, 7, periodic=True),
     "triangular 4x5": lambda: hubbard_on(lattices.TriangularLattice(4, 5)),
@@ -67,7 +70,7 @@ HEAVY_HEX, GRID = CouplingMap.from_heavy_hex(5), CouplingMap.from_grid(8, 8)
 @cache
 def problem(name: str) -> Any:
     """Give a molecule or a lattice."""
-    return PySCFDriver(MOLECULES[name]).run() if name in MOLECULES else LATTICES[name]()
+    return LATTICES[name]() if name in LATTICES else PySCFDriver((MOLECULES | BORANE)[name]).run()
 
 
 def trotter(name: str, device: CouplingMap | None = None, **options: Any) -> None:
@@ -100,8 +103,8 @@ GROUPS: dict[str, list[tuple[Call, Any]]] = {
     "unblocked on links": [
         (partial(trotter, device=HEAVY_HEX, conserve_particles=False), MOLECULES)
     ],
-    "ansatz": [(ucc, MOLECULES)],
-    "ansatz on links": [(partial(ucc, device=HEAVY_HEX), MOLECULES)],
+    "ansatz": [(ucc, ANSATZ_MOLECULES)],
+    "ansatz on links": [(partial(ucc, device=HEAVY_HEX), ANSATZ_MOLECULES)],
     "sparse": [(trotter, LATTICES)],
     "sparse on links": [(partial(trotter, device=GRID, order=1), LATTICES)],
     "ordered": [(partial(sequence, linked=False, mirrored=True), MOLECULES)],

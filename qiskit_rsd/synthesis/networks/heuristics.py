@@ -51,7 +51,7 @@ FITTED: dict[str, tuple[Heuristic, ...]] = {
     "unblocked": (Heuristic(0.087, 0.55, 0.94, 1, 0.0043, 7, 0.62),),
     "unblocked on links": (Heuristic(0.31, 0.71, 0.44, 1, 0.00062, 6, 0.45),),
     "ansatz": (Heuristic(0.15, 0.6, 0.21, 1, 0.0018, 9, 0.23, 0.4, 0.76, 0.49),),
-    "ansatz on links": (Heuristic(0.11, 0.77, 0.35, 1, 0.0038, 7, 0.39, 1.2, 0.96, 0.78),),
+    "ansatz on links": (Heuristic(0.11, 0.77, 0.35, 1, 0.016, 7, 0.39, 1.2, 0.96, 0.78),),
     "sparse": (Heuristic(0.59, 0.83, 0.34, 1, 0.00019, 13, -0.3, 1.2, 0.82, 0.9),),
     "sparse on links": (Heuristic(0.28, 0.85, 0.1, 1, 0.00023, 15, 0.36, 1.0, 0.65, 0.85),),
     "ordered": (Heuristic(0.63, 0.75, 0.66, 1.3, 0.00076, 10),),
