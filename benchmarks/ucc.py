@@ -121,15 +121,15 @@ def print_gates(cases: list[str]) -> None:
     device, notes = CouplingMap.from_heavy_hex(5), []
     titles = "Qubits", "Parameters", "Groups", "CX / depth", "On heavy hex", "Seconds"
     for case in cases:
-        problem, began = problem_of(case), time.perf_counter()
+        problem, began = problem_of(case), time.process_time()
         ours = _ours(problem, None)
-        searching, ansatzes = time.perf_counter() - began, list(_natures(problem))
+        searching, ansatzes = time.process_time() - began, list(_natures(problem))
         ansatzes += [_by_pytket(ansatzes[2], as_box) for as_box in (False, True)]
         print_header(case, *titles)
         for anywhere, placed in [*((a, a) for a in ansatzes), (ours, _ours(problem, device))]:
-            began = time.perf_counter()
+            began = time.process_time()
             counts = [counts_of(anywhere.compiled(basis_gates=BASIS))]
-            seconds = time.perf_counter() - began + searching * (anywhere is ours)
+            seconds = time.process_time() - began + searching * (anywhere is ours)
             counts.append(counts_of(placed.compiled(basis_gates=BASIS, coupling_map=device)))
             groups = len(anywhere.hamiltonian.group_commuting(qubit_wise=True))
             sizes = anywhere.circuit.num_qubits, len(anywhere.generators), groups

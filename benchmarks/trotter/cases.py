@@ -15,6 +15,7 @@ from benchmarks.paper.instances import load
 from qiskit_rsd import models
 
 SMALL = ("hubbard-4x4", "hubbard-6x6", "LiH-sto3g", "H2O-sto3g")
+CURVES = ("hubbard-6x6", "H2O-sto3g")
 OTHERS = ("periodic-6x6", "triangular-6x6", "kagome-3x4", "BeH2-sto3g", "NH3-sto3g")
 LARGE = ("hubbard-12x12", "hubbard-16x16", "H2O-631g")
 TOPOLOGIES = ("all", "heavy hex", "grid")

@@ -1,4 +1,4 @@
-"""Runs each compiler in a process of its own, for its peak memory and its time limit."""
+"""Runs each compiler in a process of its own, for its processor time and its peak memory."""
 
 import multiprocessing
 import resource
@@ -16,6 +16,7 @@ OURS = {
     "Ours, free": {"conserve_particles": False},
     "Ours, depth": {"objective": "depth"},
 }
+EFFORTS = {f"Effort {effort}": {"effort": effort} for effort in (0.01, 0.04, 0.2, 1, 5)}
 PEERS = ("Qiskit", *peers.MIRRORED, "ffsim")
 
 
@@ -32,8 +33,8 @@ def _counters(
     compiler: str, problem: Any, operators: list[Any]
 ) -> Iterator[Callable[[Any], peers.Counts]]:
     """Do what no device affects, and yield for each setting what then counts for a device."""
-    if compiler in OURS:
-        options = {"steps": STEPS, "progress": False, **OURS[compiler]}
+    if compiler not in PEERS:
+        options = {"steps": STEPS, "progress": False, **(OURS | EFFORTS)[compiler]}
         yield lambda device: peers.counts_of(
             compile_trotter(problem, 1.0, coupling_map=device, **options).circuit
         )
@@ -51,18 +52,20 @@ def _counters(
 
 def _work(compiler: str, case: str, operators: list[Any], topologies: list[str], pipe: Any) -> None:
     problem = cases.problem_of(case)  # A problem from Nature's driver cannot be unpickled.
-    if compiler in OURS:  # Load the kernels, as any later call finds them.
-        compile_trotter(models.hubbard(1, 2), 1.0, effort=0.01)
-    began = time.perf_counter()
+    if compiler not in PEERS:  # Load the kernels, as any later call finds them.
+        compile_trotter(
+            models.hubbard(2, 3), 1.0, effort=0.2, coupling_map=cases.device_of("grid", 0)
+        )
+    began = time.process_time()
     for counter in _counters(compiler, problem, operators):
-        shared = time.perf_counter() - began
+        shared = time.process_time() - began
         for topology in topologies:
-            device, began = cases.device_of(topology, operators[0].num_qubits), time.perf_counter()
+            device, began = cases.device_of(topology, operators[0].num_qubits), time.process_time()
             counts = counter(device)
-            seconds = shared + time.perf_counter() - began
+            seconds = shared + time.process_time() - began
             megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
             pipe.send((topology, Cell(*counts, seconds, megabytes)))
-        began = time.perf_counter()
+        began = time.process_time()
 
 
 def measure(limit: float, *arguments: Any) -> dict[str, Cell]:

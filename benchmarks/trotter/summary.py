@@ -2,23 +2,25 @@
 
 import argparse
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import StrMethodFormatter
 
 from benchmarks.paper.figures import small_png
 from benchmarks.tables import print_header, print_row
-from benchmarks.trotter.cases import SMALL
-from benchmarks.trotter.runs import OURS, PEERS, Cell
+from benchmarks.trotter.cases import CURVES
+from benchmarks.trotter.runs import EFFORTS, OURS, PEERS, Cell
 from qiskit_rsd.plots import canvas
 
 # By case and topology, and then by compiler.
 Results = dict[tuple[str, str], dict[str, Cell]]
 
-_TITLES = ("Hubbard 4x4", "Hubbard 6x6", "LiH", "H2O")
-_PANELS = {"all": "All qubits coupled", "heavy hex": "Heavy hex", "grid": "Square grid"}
+_TITLES = {"hubbard-6x6": "Hubbard 6x6", "H2O-sto3g": "H2O"}
+_PANELS = {"all": "all qubits coupled", "heavy hex": "heavy hex"}
+_MARKERS = "os^vDP"
 
 
 def _read(path: Path) -> Results:
@@ -58,31 +60,25 @@ def _print_tables(results: Results) -> None:
 
 
 def _draw(results: Results) -> Figure:
-    figure = Figure(figsize=(9.6, 3.3), layout="constrained")
-    rows = np.arange(len(SMALL))
-    for ax, (topology, title) in zip(
-        figure.subplots(1, 3, sharey=True), _PANELS.items(), strict=True
-    ):
-        cases = [results[case, topology] for case in SMALL]
-        peers = [_strongest(cells, "cx") for cells in cases]
-        for names, shift, colour, label in (
-            (peers, -0.2, canvas.GREY, "The strongest peer"),
-            (["Ours"] * len(cases), 0.2, canvas.BLUE, "compile_trotter"),
-        ):
-            shares = [c[name].cx / c["Qiskit"].cx for c, name in zip(cases, names, strict=True)]
-            bars = ax.barh(rows + shift, shares, 0.38, color=colour, label=label)
-            notes = peers if names is peers else [f"{share:.0%}" for share in shares]
-            ax.bar_label(bars, notes, padding=3, fontsize=8)
-        ax.set(title=title, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
-        ax.set_yticks(rows, _TITLES)
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    """Plot CX against seconds: our curve over the effort, and each peer at its fewest CX."""
+    figure = Figure(figsize=(9, 5.6), layout="constrained")
+    panels = product(CURVES, _PANELS)
+    for ax, (case, topology) in zip(figure.subplots(2, 2, sharex=True).flat, panels, strict=True):
+        cells = results[case, topology]
+        for peer, marker in zip(PEERS, _MARKERS, strict=True):
+            ax.plot(cells[peer].seconds, cells[peer].cx, marker, color=canvas.GREY, label=peer)
+        curve = np.array([(cells[name].seconds, cells[name].cx) for name in EFFORTS])
+        ax.plot(*curve.T, ".-", color=canvas.BLUE, label="compile_trotter, effort 0.01 to 5")
+        default = cells["Effort 1"]
+        ax.plot(default.seconds, default.cx, "*", color=canvas.BLUE, ms=13, label="its default")
+        ax.set(title=f"{_TITLES[case]}, {_PANELS[topology]}", xscale="log", ylim=(0, None))
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         ax.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel(
-        "CX in five second-order steps, as a share of stock Qiskit's best", fontsize=10
-    )
-    figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
-    )
+    figure.supxlabel("Processor seconds", fontsize=10)
+    figure.supylabel("CX in five second-order steps", fontsize=10)
+    handles = ax.get_legend_handles_labels()
+    figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 
