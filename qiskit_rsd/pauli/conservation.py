@@ -9,7 +9,7 @@ a mode that they do not flip act on it independently, which splits the parts fur
 import numpy as np
 
 from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits
-from qiskit_rsd.pauli.columns import anticommutation, split
+from qiskit_rsd.pauli.columns import anticommutation, packed_product, split
 
 
 def label_rows(*parts: np.ndarray) -> Ints:
@@ -23,15 +23,8 @@ def label_rows(*parts: np.ndarray) -> Ints:
 
 def _linear_hashes(strings: Bits) -> Words:
     """Hash so that the hash of a product is the XOR of the hashes."""
-    octets = np.packbits(strings, axis=1).T
-    noise = np.random.PCG64(0).random_raw((len(octets), 1, 8))
-    tables = np.bitwise_xor.reduce(
-        noise * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], 1), axis=2
-    )
-    hashes = np.zeros(len(strings), dtype=np.uint64)
-    for table, column in zip(tables, octets, strict=True):
-        hashes ^= table[column]
-    return hashes
+    noise = np.random.PCG64(0).random_raw((strings.shape[1], 1))
+    return packed_product(pack_bits(strings), noise)[:, 0]
 
 
 def _without_flipped_parities(strings: Bits, parities: Bits, flips: Bits, groups: Ints) -> Words:
@@ -39,7 +32,7 @@ def _without_flipped_parities(strings: Bits, parities: Bits, flips: Bits, groups
 
     A collision only joins two blocks, which does no harm.
     """
-    rows, modes = np.nonzero(flips)
+    rows, modes = np.divmod(np.flatnonzero(flips), flips.shape[1])
     ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
     bases = np.zeros((ranks.max(initial=-1) + 1, len(flips)), dtype=np.uint64)
     bases[ranks, rows] = _linear_hashes(parities)[modes]
