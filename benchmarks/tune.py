@@ -56,7 +56,7 @@ MOLECULES = {
     "HF": "H 0 0 0; F 0 0 0.92",
     "CH2": "C 0 0 0; H 0.86 0.69 0; H -0.86 0.69 0",
 }
-# An ansatz has far fewer strings than its Hamiltonian, so it gets a larger molecule too.
+# An ansatz has far fewer strings than its Hamiltonian, so on links it gets a larger molecule too.
 BORANE = {"BH3": "B 0 0 0; H 1.19 0 0; H -0.595 1.031 0; H -0.595 -1.031 0"}
 ANSATZ_MOLECULES = ("H6", "CH2", "BH3")
 LATTICES: dict[str, Callable[[], Any]] = {
@@ -103,7 +103,7 @@ GROUPS: dict[str, list[tuple[Call, Any]]] = {
     "unblocked on links": [
         (partial(trotter, device=HEAVY_HEX, conserve_particles=False), MOLECULES)
     ],
-    "ansatz": [(ucc, ANSATZ_MOLECULES)],
+    "ansatz": [(ucc, MOLECULES)],
     "ansatz on links": [(partial(ucc, device=HEAVY_HEX), ANSATZ_MOLECULES)],
     "sparse": [(trotter, LATTICES)],
     "sparse on links": [(partial(trotter, device=GRID, order=1), LATTICES)],

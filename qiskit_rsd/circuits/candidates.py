@@ -19,7 +19,7 @@ from qiskit_rsd.synthesis.networks.links import links_of
 from qiskit_rsd.synthesis.networks.rotations import Rotations
 from qiskit_rsd.synthesis.networks.search import Candidate, Price
 from qiskit_rsd.synthesis.networks.spanning import bridged
-from qiskit_rsd.synthesis.networks.steps import NO_STEPS, relabelled, tableau_of
+from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, relabelled, tableau_of
 from qiskit_rsd.synthesis.networks.sweep import along, sweep
 from qiskit_rsd.synthesis.swaps.plans import SwapPlan
 
@@ -113,7 +113,11 @@ class CandidateMaker:
                 rest = tableau_of(np.vstack([connecting[::-1], linked]), size)
                 connecting, moves = linked, relabelled(moves, rest)
             moves = bridged(moves, links)
-        prefix = along(candidate.rotations, np.vstack([connecting, moves]))
+        # With no rotation among them, the connecting moves cancel between the steps of a formula.
+        on_chain = candidate.rotations
+        if len(connecting):
+            on_chain = on_chain._replace(strings=after_moves(on_chain.strings, connecting)[0])
+        prefix = np.vstack([connecting, along(on_chain, moves)])
         return candidate._replace(prefix=prefix, kept=len(prefix) if is_kept else 0)
 
     @cached_property

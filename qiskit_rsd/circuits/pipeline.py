@@ -56,18 +56,6 @@ class Outcome(NamedTuple):
         raise SearchInterrupted(result, compiled.mapper, compiled)
 
 
-class _RememberingSearch(NetworkSearch):
-    """A search that keeps each candidate's best network of every round."""
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.networks: dict[int, Found] = {}
-
-    def _record(self, networks: Sequence[Found | None]) -> None:
-        super()._record(networks)
-        self.networks |= {id(found): found for found in self._found.values()}
-
-
 def best_network(
     task: Task,
     request: Request,
@@ -85,15 +73,14 @@ def best_network(
         choose: Has the last word, if a network's price is not all that counts.
     """
     planned: list[Candidate] = []
-    search = _RememberingSearch(
-        planned, request.objective, budget(task.rotations), int(request.seed)
-    )
+    work = budget(task.rotations, is_linked=regions is not None)
+    search = NetworkSearch(planned, request.objective, work, int(request.seed))
     try:
         if len(task.rotations.strings) and not interrupted:
             planned.extend(plan(task, request, regions))
             search.run(float(request.effort), request.executor, request.progress)
         if choose is not None and search.best is not None:
-            search.best = choose(planned, [search.best, *search.networks.values()])
+            search.best = choose(planned, [search.best, *search.records])
         if (best := search.best) is not None:
             planned[best.candidate] = relocated(
                 planned[best.candidate], best, task, request, regions

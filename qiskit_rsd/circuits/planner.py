@@ -30,7 +30,7 @@ from qiskit_rsd.synthesis.swaps.plans import (
 class Rules(NamedTuple):
     """The planner's thresholds."""
 
-    efforts: tuple[tuple[float, float, float], ...] = ((0, 0, 0.03), (0.2, 1, 0.15), (5, 10, 1.5))
+    efforts: tuple[tuple[float, float, float], ...] = ((0, 0, 0.03), (0.2, 1, 0.2), (5, 10, 1.5))
     """From each effort on, the efforts of annealing swap networks and of a light mapping."""
     small_qubits: int = 16
     """On so few, a light mapping is always tried, and the beam may redo a swap network's end."""
@@ -95,7 +95,9 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
             if is_first and not swaps and (regions or len(rotations.strings) > FREE_WINDOW):
                 found.append(maker.on_a_path("Jordan-Wigner"))
             # A molecule's network soon leaves its first frame, so a rough mapping does for it.
-            if is_first or not (rotations.is_dense or is_small):
+            # A lattice's needs a good one, and until then has its swap network.
+            is_rough = rotations.is_dense or is_small
+            if is_rough == is_first or (is_first and (rotations.closes or not swaps)):
                 options = request.search_options(mapping_effort)
                 frame, interrupted = lightest_clifford(rotations.strings, options)
                 found += maker.on_regions("light mapping", frame)

@@ -50,7 +50,7 @@ FITTED: dict[str, tuple[Heuristic, ...]] = {
     "dense on rings": (Heuristic(0.083, 0.62, 0.36, 1, 0.0022, 5, 0.94, 0, 0.63, 0.67),),
     "unblocked": (Heuristic(0.087, 0.55, 0.94, 1, 0.0043, 7, 0.62),),
     "unblocked on links": (Heuristic(0.31, 0.71, 0.44, 1, 0.00062, 6, 0.45),),
-    "ansatz": (Heuristic(0.086, 0.57, 0.15, 1, 0.00071, 8, 0.88, 0.2, 0.68, 0.46),),
+    "ansatz": (Heuristic(0.15, 0.6, 0.21, 1, 0.0018, 9, 0.23, 0.4, 0.76, 0.49),),
     "ansatz on links": (Heuristic(0.1, 0.78, 0.4, 1, 0.017, 7, 0.51, 0.55, 0.99),),
     "sparse": (Heuristic(0.59, 0.83, 0.34, 1, 0.00019, 13, -0.3, 1.2, 0.82, 0.9),),
     "sparse on links": (Heuristic(0.28, 0.85, 0.1, 1, 0.00023, 15, 0.36, 1.0, 0.65, 0.85),),
@@ -66,7 +66,7 @@ FITTED: dict[str, tuple[Heuristic, ...]] = {
     ),
 }
 # Shares of the credit that are added to the drift, where blocks in a free order must be undone.
-_CLOSING_DRIFTS = (0.002, 0.02)
+_CLOSING_DRIFTS = (0.005, 0.03, 0.15)
 _DEPTH_CHARGES = ((0.05, 0.3), (0.2, 0.1))
 
 

@@ -40,7 +40,8 @@ _GAIN_OF_WIDTH = 0.05
 _LUCK, _MOST_RIVALS = 0.35, 4
 # A run this many times as long as its candidate's best cannot win, even once its ends are trimmed.
 _SLACK, _LOOSE_SLACK = 1.05, 2.0
-_SPREAD = 0.5
+# Heuristics vary more where a stage has many runs to spare.
+_SPREAD, _WIDE_SPREAD, _MANY_ROUNDS = 0.5, 1.0, 10
 NEAR_TIE = 1.02
 """Among candidates with at most this many times the fewest CX, the shallowest wins."""
 
@@ -109,8 +110,10 @@ class NetworkSearch:
         self, candidates: Sequence[Candidate], objective: str, budget: float, seed: int
     ) -> None:
         self.best: Found | None = None
+        self.records: list[Found] = []
+        """Every network that has been its candidate's best."""
         self.candidates, self._objective, self._budget = candidates, objective, budget
-        self._rng = np.random.default_rng(seed)
+        self._rng, self._spread = np.random.default_rng(seed), _SPREAD
         self._found: dict[int, Found] = {}
         """By candidate, its best network."""
         self._favourites: dict[int, Heuristic] = {}
@@ -136,8 +139,10 @@ class NetworkSearch:
 
     def _record(self, networks: Sequence[Found | None]) -> None:
         for found in filter(None, networks):
-            known = self._found.get(found.candidate, found)
-            self._found[found.candidate] = min(known, found, key=self._rank)
+            known = self._found.get(found.candidate)
+            if known is None or self._rank(found) < self._rank(known):
+                self._found[found.candidate] = found
+                self.records.append(found)
         if not self._found:
             return
         cheapest = min(self._found.values(), key=self._rank)
@@ -157,7 +162,9 @@ class NetworkSearch:
             yield self._trials(round(spent, 9)), 0
             for number, found in self._found.items():
                 self._favourites.setdefault(number, found.heuristic)
-            for kept, share in self._cuts(end - spent):
+            cuts = self._cuts(end - spent)
+            self._spread = _WIDE_SPREAD if len(cuts) >= _MANY_ROUNDS else _SPREAD
+            for kept, share in cuts:
                 if spent + share / 2 > effort:
                     return
                 spent, work = spent + share, share * self._budget
@@ -248,7 +255,7 @@ class NetworkSearch:
     def _varied(self, number: int) -> Heuristic:
         """Vary a candidate's best heuristic or, since that may have won by luck, its favourite."""
         parents = self._found[number].heuristic, self._favourites[number]
-        return varied(parents[self._rng.integers(len(parents))], self._rng, _SPREAD)
+        return varied(parents[self._rng.integers(len(parents))], self._rng, self._spread)
 
     def _promise(self, number: int, with_luck: bool = False) -> float:
         """Guess a candidate's price with a wide beam. The narrower its runs, the less they tell."""

@@ -10,17 +10,17 @@ _SETUP_WORK, _SETUP_PER_ROTATION, _SETUP_PER_LETTER = 3000, 10, 0.03
 
 _BUDGET_PER_ROTATION, _ROTATIONS_PER_QUBIT, _MOST_BUDGET = 2200, 8, 2e7
 _MOST_FOR_QUBITS = 1000
-# The runs for an ansatz on links differ widely, so they are paid for up to so many more rotations.
-_MOST_FOR_LUCK = 1000
+# The runs for an ansatz on links differ widely, so they get more: this factor, up to this count.
+_LUCK_FACTOR, _MOST_FOR_LUCK = 2, 1000
 
 
-def budget(rotations: Rotations) -> float:
+def budget(rotations: Rotations, is_linked: bool = False) -> float:
     """Give the work that an effort of one buys. It grows no faster than the rotations."""
     count, size = len(rotations.strings), rotations.num_qubits
     # A few rotations have few networks.
     paid = min(count + min(_ROTATIONS_PER_QUBIT * size, _MOST_FOR_QUBITS), count * count / 16)
-    if rotations.state is not None and rotations.links is not None:
-        paid += min(paid, _MOST_FOR_LUCK)
+    if rotations.state is not None and rotations.blocks is not None and is_linked:
+        paid += min(_LUCK_FACTOR * paid, _MOST_FOR_LUCK)
     return min(_BUDGET_PER_ROTATION * paid, _MOST_BUDGET)
 
 

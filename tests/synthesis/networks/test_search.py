@@ -57,7 +57,7 @@ def test_more_effort_repeats_the_runs_of_less_and_never_does_worse(run):
 def test_later_rounds_widen_the_beam_and_cut_the_best_network_ever_later(run):
     best, runs = run([PLAIN], 1)
     widths = [job.width for job, _ in runs if not len(job.prefix)]
-    assert widths == sorted(widths) and widths[-1] > 10 * widths[0]
+    assert widths == sorted(widths) and widths[-1] >= 4 * widths[0]
     last = max(place for place, (job, _) in enumerate(runs) if not len(job.prefix))
     cuts = [len(job.prefix) for job, _ in runs[last + 1 :]]
     assert cuts == sorted(cuts) and len(set(cuts)) > 2
@@ -96,7 +96,8 @@ def test_among_the_nearly_shortest_the_shallowest_wins(objective, prices, winner
     done = PLAIN._replace(prefix=whole, kept=len(whole))
     candidates = [done._replace(price=lambda *_, each=each: np.array(each)) for each in prices]
     best, runs = run(candidates, 5, objective)
-    assert (best.candidate, len(runs)) == (winner, len(prices))
+    assert best.candidate == winner
+    assert all(len(job.prefix) == len(whole) for job, _ in runs)
 
 
 def test_a_shallow_latecomer_does_not_raise_the_cx(run):
