@@ -88,7 +88,8 @@ class System:
 
     def taken(self, terms: Ints) -> "System":
         """Reorder the terms."""
-        image, typical = take_terms(self.image, terms), take_terms(self.typical, terms)
+        image = take_terms(self.image, terms)
+        typical = take_terms(self.typical, terms) if self.has_parameters else image
         return replace(self, image=image, typical=typical)
 
     def in_frame(self, tableau: Bits | None) -> "System":

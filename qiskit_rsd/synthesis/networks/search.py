@@ -214,9 +214,9 @@ class NetworkSearch:
         ][:_MOST_RIVALS]
         runs = []
         for number, width in self._share(work, rivals, [self.candidates[k].prefix for k in rivals]):
-            # A run that is narrower than an earlier one would hardly win.
-            if width >= self._widths[number]:
-                is_wider, self._widths[number] = width > self._widths[number], width
+            # A run that is much narrower than an earlier one would hardly win.
+            if 2 * width > (widest := self._widths[number]):
+                is_wider, self._widths[number] = width > widest, max(width, widest)
                 heuristic = self._favourites[number] if is_wider else self._varied(number)
                 prefix, most_moves = self.candidates[number].prefix, self._most_moves(number)
                 runs.append(_Run(number, heuristic, width, prefix, most_moves))
