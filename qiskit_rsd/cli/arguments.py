@@ -8,14 +8,9 @@ from collections.abc import Callable, Sequence
 from qiskit_rsd import __version__
 
 _MAX_WORKERS = 1024
-_CIRCUIT_DEFAULTS = {
-    "steps": 1,
-    "order": 2,
-    "topology": ("all", ()),
-    "objective": "cx",
-    "conserve_particles": True,
-    "save_circuit": None,
-}
+_CHEMICAL_ACCURACY = 1.6e-3
+_TROTTER_DEFAULTS = {"steps": 1, "order": 2, "conserve_particles": True}
+_CIRCUIT_DEFAULTS = {"topology": ("all", ()), "objective": "cx", "save_circuit": None}
 # The sizes that each takes. They keep a device to some ten thousand qubits.
 _TOPOLOGIES = {
     "all": "(?!)",
@@ -29,6 +24,7 @@ examples:
   qiskit-rsd water.fcidump --cost weighted --save-mapping water.json
   qiskit-rsd water.xyz --basis 6-31g --active-space 8,8 --json
   qiskit-rsd hubbard:4x4 --trotter 1 --steps 5 --topology heavy-hex --save-circuit h.qpy
+  qiskit-rsd water.xyz --ground-state --save-circuit water.json
 
 Ctrl-C stops the search, then reports and saves the best result so far."""
 
@@ -39,7 +35,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         prog="qiskit-rsd",
         usage="%(prog)s SOURCE [options]",
         description="Find an exact fermion-to-qubit mapping of low Pauli weight, or a short "
-        "Trotter circuit.",
+        "circuit for an evolution or a ground state.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -57,16 +53,33 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     _add_circuit_options(parser)
     _add_output_options(parser)
     arguments = parser.parse_args(argv)
+    if arguments.ground_state is not None:
+        _check_ground_state(parser, arguments)
+        arguments.taper = True
     if arguments.occupied is not None and not arguments.taper:
-        parser.error("--occupied chooses the sector for --taper; add --taper")
-    for name, default in _CIRCUIT_DEFAULTS.items():
+        parser.error("--occupied chooses the sector for --taper or --ground-state; add --taper")
+    for name, default in (_TROTTER_DEFAULTS | _CIRCUIT_DEFAULTS).items():
         if getattr(arguments, name) is None:
             setattr(arguments, name, default)
-        elif arguments.trotter is None:
-            parser.error(f"--{name.replace('_', '-')} is for a circuit; add --trotter TIME")
+        elif arguments.trotter is None and arguments.ground_state is None:
+            way_out = "add --trotter TIME" + (
+                " or --ground-state" if name in _CIRCUIT_DEFAULTS else ""
+            )
+            parser.error(f"--{name.replace('_', '-')} is for a circuit; {way_out}")
     if arguments.order > 1 and arguments.order % 2:
         parser.error(f"argument --order: expected 1 or an even number, not {arguments.order}")
     return arguments
+
+
+def _check_ground_state(parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> None:
+    for name in "trotter", *_TROTTER_DEFAULTS:
+        if getattr(arguments, name) is not None:
+            parser.error(f"--{name.replace('_', '-')} is for an evolution, not for --ground-state")
+    if arguments.cost or arguments.start != "auto" or arguments.preserve_vacuum is False:
+        parser.error(
+            "--ground-state chooses its own mapping; leave out --cost, --start and "
+            "--no-preserve-vacuum"
+        )
 
 
 def _add_molecule_options(parser: argparse.ArgumentParser) -> None:
@@ -127,9 +140,10 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
         "--occupied",
         type=_modes,
         metavar="M,M,...",
-        help="the occupied modes of another state to fix the sector; models and operators need it",
+        help="the occupied modes of another state, for --taper or --ground-state; models and "
+        "operators need it",
     )
-    add("--effort", type=_effort, default=1.0, metavar="X", help="scales the work (default: 1)")
+    add("--effort", type=_positive, default=1.0, metavar="X", help="scales the work (default: 1)")
     add(
         "--seed",
         type=_whole_number(0, 2**63 - 1),
@@ -159,7 +173,16 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_circuit_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("Trotter circuit").add_argument
+    add = parser.add_argument_group("circuit").add_argument
+    add(
+        "--ground-state",
+        nargs="?",
+        const=_CHEMICAL_ACCURACY,
+        type=_positive,
+        metavar="TOLERANCE",
+        help="compile a state within this of the lowest energy (default: 0.0016, chemical "
+        "accuracy in hartree)",
+    )
     add("--trotter", type=_time, metavar="TIME", help="compile the evolution for this time")
     add("--steps", type=_whole_number(1, 10**9), metavar="N", help="Trotter steps (default: 1)")
     add("--order", type=_whole_number(1, 20), metavar="N", help="1, 2, 4, ... (default: 2)")
@@ -189,7 +212,11 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
         help="write the qubit Hamiltonian (.txt or .json, either with .gz)",
     )
     add("--save-clifford", metavar="FILE", help="write the Clifford (.qasm, .qasm3 or .qpy)")
-    add("--save-circuit", metavar="FILE", help="write the Trotter circuit (.qasm, .qasm3 or .qpy)")
+    add(
+        "--save-circuit",
+        metavar="FILE",
+        help="write the circuit: .json for CompiledCircuit.load, or .qasm, .qasm3 or .qpy",
+    )
     add("--save-fcidump", metavar="FILE", help="write the molecule that was mapped (.gz packs it)")
     add("--save-plot", metavar="FILE", help="draw the comparison (.png, .svg or .pdf)")
 
@@ -198,7 +225,7 @@ def _name(word: str) -> str:
     return word.lower().replace("-", "_")
 
 
-def _effort(word: str) -> float:
+def _positive(word: str) -> float:
     try:
         if 0 < float(word) < math.inf:
             return float(word)

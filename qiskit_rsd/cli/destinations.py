@@ -11,7 +11,7 @@ _ENDINGS = {
     "mapping": ("",),
     "hamiltonian": (".txt", ".json", ".txt.gz", ".json.gz"),
     "clifford": (".qasm", ".qasm3", ".qpy"),
-    "circuit": (".qasm", ".qasm3", ".qpy"),
+    "circuit": (".json", ".qasm", ".qasm3", ".qpy"),
     "plot": (".png", ".svg", ".pdf"),
 }
 

@@ -25,8 +25,11 @@ def write_output(kind: str, path: str, outcome: Outcome) -> None:
     elif kind == "clifford":
         write_atomically(path, _circuit(outcome.result.circuit, path.lower()))
     elif kind == "circuit":
-        assert outcome.trotter is not None
-        write_atomically(path, _circuit(outcome.trotter.circuit, path.lower()))
+        assert outcome.placed is not None
+        if path.lower().endswith(".json"):
+            outcome.placed.compiled.save(path)
+        else:
+            write_atomically(path, _circuit(outcome.placed.circuit, path.lower()))
     else:
         render = {"hamiltonian": _hamiltonian, "plot": _plot}[kind]
         write_atomically(path, render(outcome, path.lower()))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_rsd import __version__
+from qiskit_rsd.cli.ground_state import ground_state_rows, summarize_ground_state
 from qiskit_rsd.cli.orbitals import describe_rotation
 from qiskit_rsd.cli.search import Outcome
 from qiskit_rsd.cli.tapering import describe_tapering
@@ -23,7 +24,7 @@ MAPPING_TITLES = {
     "rsd": "RSD",
 }
 COST_TITLES = {"weight": "Pauli weight", "weighted": "Weighted weight", "max_weight": "Max weight"}
-_MAPPING_NEEDED = "States and observables for the circuit need its mapping: add --save-mapping."
+_MAPPING_NEEDED = "Observables need the circuit's mapping: add --save-mapping, or use .json."
 
 
 def measured_by(cost: str) -> str:
@@ -34,7 +35,6 @@ def measured_by(cost: str) -> str:
 def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -> dict[str, Any]:
     """Gather the report's content."""
     paulis, state = outcome.result.operator.paulis, outcome.occupations or []
-    trotter = outcome.trotter
     sector = {"modes": len(state), "occupied": np.flatnonzero(state).tolist()}
     return {
         "version": __version__,
@@ -52,11 +52,19 @@ def summarize(arguments: Namespace, outcome: Outcome, written: dict[str, str]) -
         **outcome.costs,
         **({"orbitals": outcome.orbitals} if outcome.orbitals else {}),
         **({"taper": sector} if state else {}),
-        **({"trotter": summarize_trotter(outcome.source, arguments, trotter)} if trotter else {}),
+        **_summarize_circuit(arguments, outcome),
         "seconds": round(outcome.seconds, 3),
         "interrupted": outcome.interrupted,
         "files": written,
     }
+
+
+def _summarize_circuit(arguments: Namespace, outcome: Outcome) -> dict[str, Any]:
+    if outcome.placed is None:
+        return {}
+    if arguments.trotter is None:
+        return {"ground_state": summarize_ground_state(arguments, outcome.placed, outcome.constant)}
+    return {"trotter": summarize_trotter(outcome.source, arguments, outcome.placed)}
 
 
 def format_json(summary: dict[str, Any]) -> str:
@@ -75,6 +83,14 @@ def format_table(summary: dict[str, Any]) -> str:
         costs = summary[name]
         change = f"{costs[cost] / reference - 1:+.1%}" if reference and name != names[0] else ""
         rows.append([MAPPING_TITLES[name], *(_figure(costs[key]) for key in COST_TITLES), change])
+    tables, is_fermionic = [rows], "input" not in summary
+    if "ground_state" in summary:
+        tables.append(ground_state_rows(summary["ground_state"]))
+    elif "trotter" in summary:
+        gates = trotter_rows(summary["trotter"], is_fermionic)
+        tables = [rows, gates] if is_fermionic else [gates]  # Qubit operators are not mapped.
+    files = summary["files"]
+    is_bare = "mapping" not in files and not files.get("circuit", ".json").lower().endswith(".json")
     ending = "was interrupted after" if summary["interrupted"] else "took"
     vacuum = "kept" if options["preserve_vacuum"] else "free"
     return "\n".join(
@@ -82,19 +98,13 @@ def format_table(summary: dict[str, Any]) -> str:
             f"{_printable(summary['source'])}: {_count(summary['qubits'], 'qubit')}, "
             f"{_count(summary['strings'], 'Pauli string')}",
             "",
-            *_aligned(rows),
-            "",
-            *([*_aligned(trotter_rows(summary["trotter"])), ""] if "trotter" in summary else []),
+            *(line for table in tables for line in [*_aligned(table), ""]),
             *describe_rotation(summary.get("orbitals")),
             *describe_tapering(summary.get("taper"), summary["qubits"]),
             f"The search {ending} {summary['seconds']:.1f} s (cost {options['cost']}, "
             f"effort {options['effort']:g}, seed {options['seed']}, vacuum {vacuum}).",
-            *(f"Wrote the {kind}: {_printable(path)}" for kind, path in summary["files"].items()),
-            *(
-                [_MAPPING_NEEDED]
-                if set(summary["files"]) & {"circuit", "mapping"} == {"circuit"}
-                else []
-            ),
+            *(f"Wrote the {kind}: {_printable(path)}" for kind, path in files.items()),
+            *([_MAPPING_NEEDED] if is_bare and is_fermionic else []),
         ]
     )
 

@@ -1,25 +1,29 @@
 """From the command's options to a mapping, and the figures to compare it with."""
 
+import os
 import time
 from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_rsd.circuits.saved import FORMAT
+from qiskit_rsd.cli.ground_state import check_ground_state, find_ground_state
 from qiskit_rsd.cli.orbitals import check_molecule, rotate_orbitals
 from qiskit_rsd.cli.tapering import sector_occupations
+from qiskit_rsd.cli.topology import Placed
 from qiskit_rsd.cli.trotter import (
     LAST_EFFORT,
-    Trotter,
     check_circuit,
     compile_source,
     fixes_mapping,
 )
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
 from qiskit_rsd.fermion.mapper import RSDMapper
+from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian, as_hamiltonian
 from qiskit_rsd.io import read
 from qiskit_rsd.search.costs import BUILT_IN
@@ -43,7 +47,7 @@ class Outcome:
         source: What was mapped, after any rotation of its orbitals.
         orbitals: The report on that rotation.
         occupations: The state in whose sector the mapping is tapered, if it is.
-        trotter: The circuit, if one was asked for.
+        placed: The circuit, if one was asked for.
     """
 
     result: SearchResult
@@ -57,12 +61,13 @@ class Outcome:
     source: Hamiltonian | SparsePauliOp
     orbitals: dict[str, Any] | None
     occupations: list[int] | None
-    trotter: Trotter | None
+    placed: Placed | None
 
 
 def search(arguments: Namespace) -> Outcome:
     """Read the source and search for its mapping."""
     check_options(effort=arguments.effort, seed=arguments.seed)
+    _refuse_saved_circuit(arguments.source)
     given = read(
         arguments.source,
         basis=arguments.basis,
@@ -80,8 +85,8 @@ def search(arguments: Namespace) -> Outcome:
     source, orbitals = rotate_orbitals(source, arguments)
     _check_source(source, arguments, orbitals_are_final=True)
     fermionic = not isinstance(source, SparsePauliOp)
-    compiles = arguments.trotter is not None
-    searches = not compiles or fixes_mapping(arguments)
+    evolves = arguments.trotter is not None
+    searches = not evolves or fixes_mapping(arguments)
     occupations = sector_occupations(source, arguments)
     # The others come first, so that Ctrl-C in the search leaves nothing slow to do.
     cost = arguments.cost or ("balanced" if fermionic and searches else "weight")
@@ -90,7 +95,7 @@ def search(arguments: Namespace) -> Outcome:
         costs["jordan_wigner_tapered"] = _measure(tapered_jordan_wigner(source, occupations))
 
     keep_vacuum = fermionic if arguments.preserve_vacuum is None else arguments.preserve_vacuum
-    mapper, trotter, interrupted, began = None, None, False, time.perf_counter()
+    mapper, placed, interrupted, began = None, None, False, time.perf_counter()
     pool = ThreadPoolExecutor(arguments.workers) if arguments.workers else None
     with pool or nullcontext():
         shared = {
@@ -101,7 +106,11 @@ def search(arguments: Namespace) -> Outcome:
         }
         options = {"cost": cost, "preserve_vacuum": keep_vacuum, **shared}
         try:
-            if not fermionic:
+            if arguments.ground_state is not None:
+                placed = find_ground_state(
+                    source, arguments, cast(list[int], occupations), **shared
+                )
+            elif searches and not fermionic:
                 result = optimize(source, **options)
             elif searches:
                 taper = occupations or False
@@ -109,13 +118,15 @@ def search(arguments: Namespace) -> Outcome:
                 result = mapper.result
         except SearchInterrupted as stop:
             result, mapper, interrupted = stop.result, stop.mapper, True
-        if compiles:
-            qubits = result.clifford.num_qubits if searches else source.num_modes
+        if evolves:
+            qubits = source.num_qubits if isinstance(source, SparsePauliOp) else source.num_modes
+            qubits = result.clifford.num_qubits if searches else qubits
             if interrupted:
                 shared["effort"] = LAST_EFFORT
-            trotter = compile_source(source, arguments, qubits, mapper, **shared)
-            mapper = trotter.compiled.mapper
-            result, interrupted = mapper.result, interrupted or trotter.interrupted
+            placed = compile_source(source, arguments, qubits, mapper, **shared)
+    if placed is not None:
+        mapper, interrupted = placed.compiled.mapper, interrupted or placed.interrupted
+        result = _unchanged(placed.compiled.operator) if mapper is None else mapper.result
     return Outcome(
         result=result,
         mapper=mapper,
@@ -128,8 +139,23 @@ def search(arguments: Namespace) -> Outcome:
         source=source,
         orbitals=orbitals,
         occupations=occupations,
-        trotter=trotter,
+        placed=placed,
     )
+
+
+def _refuse_saved_circuit(path: str) -> None:
+    """Say what the file is, which would otherwise be read as a damaged operator."""
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if file.read(64).startswith(f'{{"format":"{FORMAT}"'.encode()):
+                raise ValueError(
+                    f"{path} is a compiled circuit, not a Hamiltonian; in Python, open it with "
+                    "CompiledCircuit.load"
+                )
+
+
+def _unchanged(operator: SparsePauliOp) -> SearchResult:
+    return Mapping.jordan_wigner(operator.num_qubits).made_for(operator).result
 
 
 def _check_source(
@@ -142,14 +168,10 @@ def _check_source(
             f"{arguments.source} is a qubit operator, and --start and --save-mapping apply only to "
             "fermions; --save-clifford writes the change of basis"
         )
-    compiles = arguments.trotter is not None
-    if compiles and not fermionic:
-        raise ValueError(
-            f"{arguments.source} is a qubit operator, and --trotter applies only to fermions; "
-            'in Python, transpile its evolution with init_method="rsd"'
-        )
     occupations = sector_occupations(source, arguments)
-    if compiles:
+    if arguments.ground_state is not None:
+        check_ground_state(source, arguments, cast(list[int], occupations))
+    elif arguments.trotter is not None:
         check_circuit(source, arguments, occupations, orbitals_are_final)
 
 

@@ -14,14 +14,15 @@ def sector_occupations(
     """Give the occupations that fix the sector, or None without ``--taper``."""
     if not arguments.taper:
         return None
+    option = "--taper" if arguments.ground_state is None else "--ground-state"
     if isinstance(source, SparsePauliOp):
         raise ValueError(
-            f"{arguments.source} is a qubit operator, and --taper applies only to fermions"
+            f"{arguments.source} is a qubit operator, and {option} applies only to fermions"
         )
     if arguments.occupied is None:
         if source.reference is None:
             raise ValueError(
-                f"{arguments.source} has no Hartree-Fock state to fix the sector for --taper; "
+                f"{arguments.source} has no Hartree-Fock state to fix the sector for {option}; "
                 "list the occupied modes of a state, as in --occupied 0,1,4,5"
             )
         return source.reference.astype(int).tolist()

@@ -1,19 +1,18 @@
 """The command's ``--trotter``: a circuit for a named topology, beside stock Qiskit's."""
 
-import math
 from argparse import Namespace
-from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
-from qiskit.transpiler import CouplingMap
 
-from qiskit_rsd.circuits.checks import check_angles, check_rotations, hermitian_image
+from qiskit_rsd.circuits.checks import check_angles, check_rotations
 from qiskit_rsd.circuits.formulas import Formula
-from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.system import System
 from qiskit_rsd.circuits.trotter import compile_trotter
+from qiskit_rsd.cli.topology import Placed, build_device
 from qiskit_rsd.device.counting import default_pipeline, two_qubit_depth
 from qiskit_rsd.device.graph import usable_graph
 from qiskit_rsd.fermion.comparison import conventional_mappings, tapered_jordan_wigner
@@ -27,42 +26,6 @@ _MOST_STOCK_ROTATIONS = 300_000
 LAST_EFFORT = 1e-6
 
 
-class Trotter(NamedTuple):
-    """A compiled circuit, and the device that it is for."""
-
-    compiled: CompiledCircuit
-    topology: str
-    device: CouplingMap | None
-    interrupted: bool
-
-    @property
-    def circuit(self) -> QuantumCircuit:
-        """The circuit on the device's qubits."""
-        if self.device is None:
-            return self.compiled.circuit
-        return QuantumCircuit(self.device.size()).compose(
-            self.compiled.circuit, self.compiled.layout
-        )
-
-
-def _device(topology: tuple[str, tuple[int, ...]], qubits: int) -> tuple[str, CouplingMap | None]:
-    """Build a topology, by default the smallest of its kind that holds the qubits."""
-    name, sizes = topology
-    if name == "all":
-        return name, None
-    if name == "line":
-        sizes = sizes or (max(qubits, 2),)
-        device = CouplingMap.from_line(*sizes)
-    elif name == "grid":
-        columns = max(math.isqrt(qubits - 1) + 1, 2)
-        sizes = sizes or (-(-qubits // columns), columns)
-        device = CouplingMap.from_grid(*sizes)
-    else:
-        sizes = sizes or (next(d for d in count(3, 2) if 5 * d * d - 2 * d - 1 >= 2 * qubits),)
-        device = CouplingMap.from_heavy_hex(*sizes)
-    return f"{name}:{'x'.join(map(str, sizes))}", device
-
-
 def fixes_mapping(arguments: Namespace) -> bool:
     """Tell whether an option asks for a certain mapping, so that the compiler may not choose."""
     asked = arguments.cost or arguments.taper or arguments.start != "auto"
@@ -70,7 +33,7 @@ def fixes_mapping(arguments: Namespace) -> bool:
 
 
 def check_circuit(
-    source: Hamiltonian,
+    source: Hamiltonian | SparsePauliOp,
     arguments: Namespace,
     occupations: list[int] | None,
     orbitals_are_final: bool,
@@ -83,22 +46,33 @@ def check_circuit(
         occupations: The state in whose sector the mapping will be tapered, if it will.
         orbitals_are_final: If not, a rotation may still remove terms and add symmetries.
     """
-    image = hermitian_image(source)
+    if isinstance(source, SparsePauliOp):
+        chosen = arguments.cost or arguments.preserve_vacuum is not None
+        if chosen or arguments.save_clifford is not None:
+            raise ValueError(
+                f"{arguments.source} is a qubit operator, whose circuit acts on its own qubits; "
+                "leave out --cost, --preserve-vacuum and --save-clifford, or else --trotter"
+            )
+    image = System.of(source, None).image
     if occupations is not None:
         image = tapered_jordan_wigner(source, occupations)
     check_angles(image, arguments.trotter)
     passes = Formula(arguments.order, arguments.steps, arguments.objective).passes
     check_rotations(passes * (image.size if orbitals_are_final else 1))
-    device = _device(arguments.topology, image.num_qubits)[1]
+    device = build_device(arguments.topology, image.num_qubits)[1]
     if device is not None and (orbitals_are_final or occupations is None):
         usable_graph(device, image.num_qubits)
 
 
 def compile_source(
-    source: Hamiltonian, arguments: Namespace, qubits: int, mapper: RSDMapper | None, **options: Any
-) -> Trotter:
+    source: Hamiltonian | SparsePauliOp,
+    arguments: Namespace,
+    qubits: int,
+    mapper: RSDMapper | None,
+    **options: Any,
+) -> Placed:
     """Compile with the command's options, and the search's ``options``."""
-    topology, device = _device(arguments.topology, qubits)
+    topology, device = build_device(arguments.topology, qubits)
     try:
         compiled = compile_trotter(
             source,
@@ -112,7 +86,7 @@ def compile_source(
             **options,
         )
     except SearchInterrupted as stop:
-        return Trotter(stop.compiled, topology, device, True)
+        return Placed(stop.compiled, topology, device, True)
     except KeyboardInterrupt:
         if mapper is None or options["effort"] == LAST_EFFORT:
             raise
@@ -120,14 +94,19 @@ def compile_source(
         options["effort"] = LAST_EFFORT
         trotter = compile_source(source, arguments, qubits, mapper, **options)
         return trotter._replace(interrupted=True)
-    return Trotter(compiled, topology, device, False)
+    return Placed(compiled, topology, device, False)
 
 
-def _stock_counts(source: Hamiltonian, arguments: Namespace) -> dict[str, int] | None:
-    """Transpile Jordan-Wigner at level 2, unless that is too large or does not fit the device."""
-    operator = conventional_mappings(source, ["jordan_wigner"])["jordan_wigner"]
+def _stock_counts(
+    source: Hamiltonian | SparsePauliOp, arguments: Namespace
+) -> dict[str, int] | None:
+    """Transpile at level 2, after Jordan-Wigner, unless that is too large or does not fit."""
+    if isinstance(source, SparsePauliOp):
+        operator = source.simplify(atol=0, rtol=0)
+    else:
+        operator = conventional_mappings(source, ["jordan_wigner"])["jordan_wigner"]
     order, steps = arguments.order, arguments.steps
-    device = _device(arguments.topology, operator.num_qubits)[1]
+    device = build_device(arguments.topology, operator.num_qubits)[1]
     too_long = Formula(order, steps, "cx").passes * operator.size > _MOST_STOCK_ROTATIONS
     if too_long or (device is not None and device.size() < operator.num_qubits):
         return None
@@ -140,7 +119,7 @@ def _stock_counts(source: Hamiltonian, arguments: Namespace) -> dict[str, int] |
 
 
 def summarize_trotter(
-    source: Hamiltonian, arguments: Namespace, trotter: Trotter
+    source: Hamiltonian | SparsePauliOp, arguments: Namespace, trotter: Placed
 ) -> dict[str, Any]:
     """Gather the report on the circuit. Ctrl-C skips the comparison."""
     try:
@@ -160,7 +139,7 @@ def summarize_trotter(
     }
 
 
-def trotter_rows(report: dict[str, Any]) -> list[list[str]]:
+def trotter_rows(report: dict[str, Any], is_fermionic: bool) -> list[list[str]]:
     """Give the table of gates."""
     stock, ours = report["stock"], report["rsd"]
     figures = [str(stock[key]) if stock else "skipped" for key in ours]
@@ -168,6 +147,6 @@ def trotter_rows(report: dict[str, Any]) -> list[list[str]]:
     change = f"{ours[key] / stock[key] - 1:+.1%}" if stock and stock[key] else ""
     return [
         [f"Circuit ({report['topology']})", "CX", "CX depth", "Change"],
-        ["Qiskit, Jordan-Wigner", *figures, ""],
+        ["Qiskit, Jordan-Wigner" if is_fermionic else "Qiskit", *figures, ""],
         ["RSD", *map(str, ours.values()), change],
     ]

@@ -1,13 +1,13 @@
 import json
 
+import numpy as np
 import pytest
 from qiskit import qasm2, qasm3, qpy
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
 from scipy.linalg import expm
 
-from qiskit_rsd import RSDMapper, models
-from qiskit_rsd.circuits import trotter as compiler
+from qiskit_rsd import CompiledCircuit, RSDMapper, models
 from qiskit_rsd.cli import main
 from tests.oracles import MOLECULES
 
@@ -71,6 +71,30 @@ def test_the_saved_circuit_evolves_under_the_saved_mapping(
     assert abs(Statevector(start.compose(circuit)).inner(exact)) > 1 - 1e-4
 
 
+def test_a_circuit_saved_as_json_is_the_whole_compiled_one(tmp_path, capsys):
+    path = tmp_path / "c.JSON"
+    trotter = report(capsys, *HUBBARD, "--topology", "line:9", "--save-circuit", path)["trotter"]
+    done = CompiledCircuit.load(path)
+    assert (done.steps, done.layout, done.cx_count) == (6, trotter["layout"], trotter["rsd"]["cx"])
+    assert done.observable(models.hubbard(1, 3)).equiv(done.operator)
+    assert main([str(path)]) == 2
+    assert "CompiledCircuit.load" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("terms", [{"XXI": 1, "IYY": -0.7, "ZIZ": 0.5, "III": 2}, {"III": 2}])
+def test_a_qubit_operator_evolves_on_its_own_qubits(terms, tmp_path, capsys):
+    source, path = tmp_path / "spins.txt", tmp_path / "c.json"
+    source.write_text("".join(f"{value} {label}\n" for label, value in terms.items()))
+    options = [source, *HUBBARD[1:], "--order", 4, "--topology", "line", "--save-circuit", path]
+    summary, done = report(capsys, *options), CompiledCircuit.load(path)
+    exact = expm(-0.3j * SparsePauliOp.from_list(terms.items()).to_matrix())
+    assert np.allclose(Operator(done.circuit).data, exact, atol=1e-6)
+    assert (done.mapper, summary["rsd"]) == (None, summary["input"])
+    assert done.cx_count == summary["trotter"]["rsd"]["cx"] <= summary["trotter"]["stock"]["cx"]
+    assert main([*map(str, options)]) == 0
+    assert "mapping" not in capsys.readouterr().out.lower()
+
+
 def test_the_table_compares_with_stock_qiskit(tmp_path, capsys):
     source = str(MOLECULES / "H2-631g.fcidump.gz")
     options = ["--trotter", "-1", "--topology", "heavy-hex", "--no-conserve-particles"]
@@ -105,8 +129,12 @@ def test_bad_input_writes_nothing(tmp_path, capsys):
     saving = ["--trotter", "1", "--save-circuit", str(tmp_path / "c.qpy")]
     assert main(["hubbard:2x2", "--topology", "line:7", *saving]) == 2
     assert "only 7" in capsys.readouterr().err
+    for options in ["--cost", "weight"], ["--save-clifford", str(tmp_path / "u.qpy")]:
+        assert main([str(tmp_path / "qubits.txt"), *options, *saving]) == 2
+        assert "acts on its own qubits" in capsys.readouterr().err
+    (tmp_path / "qubits.txt").write_text("0.5j XX\n")
     assert main([str(tmp_path / "qubits.txt"), *saving]) == 2
-    assert "only to fermions" in capsys.readouterr().err
+    assert "not Hermitian" in capsys.readouterr().err
     assert not (tmp_path / "c.qpy").exists()
 
 
@@ -148,6 +176,6 @@ def test_ctrl_c_between_the_two_searches_keeps_the_mapping(capsys, monkeypatch):
         raise KeyboardInterrupt
 
     finished = report(capsys, *HUBBARD, "--cost", "weight")
-    monkeypatch.setattr(compiler.System, "of", interrupted)
+    monkeypatch.setattr("qiskit_rsd.cli.trotter.compile_trotter", interrupted)
     assert main([*HUBBARD, "--cost", "weight", "--json"]) == 130
     assert json.loads(capsys.readouterr().out)["rsd"] == finished["rsd"]
