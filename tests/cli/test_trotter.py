@@ -171,7 +171,7 @@ def test_refusals_come_before_any_search(options, message, search, capsys, monke
 
 
 def test_ctrl_c_between_the_two_searches_keeps_the_mapping(capsys, monkeypatch):
-    def interrupted(*_):
+    def interrupted(*_, **__):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
