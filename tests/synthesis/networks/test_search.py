@@ -57,7 +57,7 @@ def test_more_effort_repeats_the_runs_of_less_and_never_does_worse(run):
 def test_later_rounds_widen_the_beam_and_cut_the_best_network_ever_later(run):
     best, runs = run([PLAIN], 1)
     widths = [job.width for job, _ in runs if not len(job.prefix)]
-    assert widths == sorted(widths) and widths[-1] >= 4 * widths[0]
+    assert len(widths) > 3 and min(widths[1:]) > 3 * widths[0]
     last = max(place for place, (job, _) in enumerate(runs) if not len(job.prefix))
     cuts = [len(job.prefix) for job, _ in runs[last + 1 :]]
     assert cuts == sorted(cuts) and len(set(cuts)) > 2
