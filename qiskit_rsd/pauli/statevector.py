@@ -18,14 +18,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rsd.pauli.bits import Bits, Floats, Ints, popcount
+from qiskit_rsd.pauli.bits import (
+    ONE,
+    Bits,
+    Floats,
+    Ints,
+    Words,
+    bit_mask,
+    pack_bits,
+    popcount,
+    unpack_bits,
+)
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.runtime.jit import inlined, kernel
 
 Amplitudes = NDArray[np.complex128]
 
-# A run's strings cancel on a state if they leave this share of their sum.
-_ROUNDING = 1e-12
+# A run's strings cancel on a state if they leave this share of the largest coefficient.
+_ROUNDING = 1e-14
 _BATCH = 512
 
 
@@ -52,8 +62,17 @@ class Space(NamedTuple):
 
     states: NDArray[np.int32]
     """In ascending order."""
-    places: NDArray[np.int32]
-    """By basis state, its place in the vector, or -1."""
+    marks: Words
+    """A bit for each basis state. Unlike a table of their places, these fit in the cache."""
+    before: NDArray[np.int32]
+    """By word of those bits, how many are set in earlier words."""
+
+    @classmethod
+    def of(cls, marks: Words) -> "Space":
+        """Hold the marked states."""
+        counts = np.bitwise_count(marks).astype(np.int32)
+        states = np.flatnonzero(unpack_bits(marks, 64 * len(marks))).astype(np.int32)
+        return cls(states, marks, np.cumsum(counts, dtype=np.int32) - counts)
 
 
 class _Pairs(NamedTuple):
@@ -74,24 +93,20 @@ def _new_pairs() -> _Pairs:
 
 @lru_cache(maxsize=1)
 def _whole_space(dimension: int) -> Space:
-    states = np.arange(dimension, dtype=np.int32)
-    return Space(states, states)
+    return Space.of(pack_bits(np.ones(dimension, dtype=bool)))
 
 
 def reachable_space(
     masks: Masks, coefficients: Floats, num_qubits: int, most_states: int = 2**31
 ) -> Space | None:
     """Find the states to which the runs of an operator lead from ``|0...0>``, unless too many."""
-    places = np.full(1 << num_qubits, -1, dtype=np.int32)
-    queue = np.zeros(max(1, min(most_states, len(places))), dtype=np.int32)
-    least = _ROUNDING * np.add.reduceat(np.abs(coefficients), masks.starts[:-1])
-    if most_states < 1 or not _reach(
-        Space(queue, places), masks, masks.signs * coefficients, least
-    ):
+    if most_states < 1:
         return None
-    states = np.flatnonzero(places >= 0).astype(np.int32)
-    places[states] = np.arange(len(states))
-    return Space(states, places)
+    marks = np.zeros(max(1, 2**num_qubits // 64), dtype=np.uint64)
+    queue = np.zeros(min(most_states, 2**num_qubits), dtype=np.int32)
+    least = _ROUNDING * np.abs(coefficients).max(initial=0)
+    fits = _reach(queue, marks, masks, masks.signs * coefficients, least)
+    return Space.of(marks) if fits else None
 
 
 def rotate(state: Amplitudes, masks: Masks, angles: Floats, space: Space | None = None) -> None:
@@ -132,17 +147,21 @@ def _flips_and_phase(masks: Masks, run: int) -> tuple[int, complex]:
 
 
 @kernel
-def _reach(space: Space, masks: Masks, factors: Floats, least: Floats) -> bool:
-    """Search breadth first, with ``space.states`` as the queue, and tell whether it sufficed."""
-    space.places[0], done, count = 0, 0, 1
-    while done < count < len(space.places):
-        here, done = space.states[done], done + 1
-        for run in range(len(least)):
+def _reach(
+    queue: NDArray[np.int32], marks: Words, masks: Masks, factors: Floats, least: float
+) -> bool:
+    """Search breadth first, and tell whether the queue was long enough."""
+    marks[0], done, count = ONE, 0, 1
+    while done < count < 64 * len(marks):
+        here, done = queue[done], done + 1
+        for run in range(len(masks.starts) - 1):
             there = here ^ masks.xs[masks.starts[run]]
-            if space.places[there] < 0 and abs(_signed_sum(masks, factors, run, here)) > least[run]:
-                if count == len(space.states):
+            is_new = marks[there >> 6] & bit_mask(there) == 0
+            if is_new and abs(_signed_sum(masks, factors, run, here)) > least:
+                if count == len(queue):
                     return False
-                space.states[count], space.places[there], count = there, count, count + 1
+                marks[there >> 6] |= bit_mask(there)
+                queue[count], count = there, count + 1
     return True
 
 
@@ -152,9 +171,10 @@ def _fill(pairs: _Pairs, space: Space, flips: int, first: int) -> int:
     count = 0
     for place in range(first, min(first + _BATCH, len(space.states))):
         here = space.states[np.uint32(place)]
-        other, slot = space.places[np.uint32(here ^ flips)], np.uint32(count)
+        word, bit, slot = np.uint32((here ^ flips) >> 6), bit_mask(here ^ flips), np.uint32(count)
+        other = space.before[word] + popcount(space.marks[word] & (bit - ONE))
         pairs.states[slot], pairs.lower[slot], pairs.upper[slot] = here, place, other
-        count += other >= place
+        count += (space.marks[word] & bit > 0) & (other >= place)
     return count
 
 

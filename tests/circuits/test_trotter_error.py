@@ -3,6 +3,7 @@ import pytest
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import (
     Operator,
+    PauliList,
     SparsePauliOp,
     Statevector,
     random_clifford,
@@ -16,7 +17,7 @@ from scipy.stats import unitary_group
 from qiskit_rsd import RSDMapper, models
 from qiskit_rsd.circuits import trotter_error
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.trotter_error import TrotterErrors, clusters
+from qiskit_rsd.circuits.trotter_error import TrotterErrors, clusters, simulation
 from qiskit_rsd.circuits.trotter_error.simulation import Terms
 from qiskit_rsd.fermion.mapper import mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
@@ -102,6 +103,16 @@ def test_an_estimate_is_safe_and_close(monkeypatch, u, time, order, state):
     assert 0.0003 < whole.meter(order, np.arange(operator.size - 1)).error(found.steps) < 0.003
     with pytest.warns(UserWarning, match="is an estimate"):
         found.warn_if_estimated()
+
+
+def test_interleaved_blocks_are_joined_only_where_their_strings_commute():
+    def in_runs(labels, blocks):
+        terms = Terms(string_matrix(PauliList(labels)), np.arange(4.0), np.array(blocks))
+        return simulation._in_runs(terms).angles.tolist()
+
+    assert in_runs(["IYY", "XXI", "IXX", "YYI"], [0, 1, 0, 1]) == [0, 2, 1, 3]
+    place = in_runs(["IXX", "XXI", "IYY", "YYI"], [0, 1, 0, 1]).index
+    assert place(1) < place(2) and place(0) < place(3)
 
 
 def test_the_commutator_norm_counts_every_triple():

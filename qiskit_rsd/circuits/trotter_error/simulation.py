@@ -89,8 +89,8 @@ class Simulation:
         terms = _in_runs(self._terms.take(sequence))
         space = self._reached(terms, MOST_WORK / _FEWEST_PASSES)
         first, exact = self._first_state(space), np.zeros(len(space.states), dtype=complex)
-        places = space.places[self._space.states]
-        exact[places[places >= 0]] = self._exact[places >= 0]
+        _, here, there = np.intersect1d(space.states, self._space.states, True, True)
+        exact[here] = self._exact[there]
         work, shares = len(first) * len(sequence) + _CALL_WORK, [1.0]
         if order > 1:
             terms = terms.take(np.r_[: len(sequence), len(sequence) - 1 : -1 : -1])
@@ -149,14 +149,23 @@ def _in_frame(terms: Terms, start: MappedState) -> Terms:
 
 
 def _in_runs(terms: Terms) -> Terms:
-    """Move each string back to the last run of its kind, if it commutes with all that it passes."""
+    """Exchange strings that commute, to bring together those of a block, and the diagonal ones."""
     xs, zs = Masks.of(terms.strings)[:2]
-    runs, latest = np.arange(len(xs)), dict[int, int]()
-    for term, kind in enumerate(np.where(xs == 0, -1, terms.blocks).tolist()):
-        first = latest.setdefault(kind, term)
-        between = slice(first, term)
-        clashes = np.bitwise_count(xs[between] & zs[term] ^ zs[between] & xs[term]) & 1
-        if (clashes & (runs[between] > first)).any():
-            latest[kind] = term
-        runs[term] = latest[kind]
-    return terms.take(np.argsort(runs, kind="stable"))
+
+    def later_clashes(term: int) -> Ints:
+        return np.bitwise_count(xs[term:] & zs[term] ^ zs[term:] & xs[term]) & 1
+
+    # By string, how many others must still come before it.
+    waiting, left, order = np.zeros_like(xs), np.ones(len(xs), dtype=bool), list[int]()
+    for term in range(len(xs)):
+        waiting[term:] += later_clashes(term)
+    while left.any():
+        chosen = left & (np.bincount(terms.blocks, waiting)[terms.blocks] == 0)
+        if (flipping := chosen & (xs != 0)).any():
+            chosen &= terms.blocks == terms.blocks[flipping.argmax()]
+        # If no whole block is ready, the formula has split them.
+        for term in np.flatnonzero(chosen).tolist() or [int(left.argmax())]:
+            waiting[term:] -= later_clashes(term)
+            left[term] = False
+            order.append(term)
+    return terms.take(np.array(order, dtype=np.int64))
