@@ -66,7 +66,8 @@ class Request:
         """Read the device, and refuse one that is too small, or a layout that does not fit it."""
         if self.coupling_map is None:
             return None
-        regions = Regions(usable_graph(self.coupling_map, num_qubits))
+        wanted = () if self.layout is None else [int(qubit) for qubit in self.layout]
+        regions = Regions(usable_graph(self.coupling_map, num_qubits, wanted))
         if self.layout is None:
             return regions
         if not len(set(self.layout)) == len(self.layout) == num_qubits:

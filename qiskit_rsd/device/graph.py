@@ -1,5 +1,6 @@
 """The part of a device on which a mapping can be placed."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -65,7 +66,7 @@ class DeviceGraph:
         return exposed | exposed.T
 
 
-def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
+def usable_graph(coupling_map: Any, num_qubits: int, wanted: Collection[int] = ()) -> DeviceGraph:
     """Find the largest connected part of a device that works.
 
     A link may have gates in one direction only, since one-qubit gates reverse it.
@@ -73,12 +74,13 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
     Args:
         coupling_map: A ``CouplingMap``, a ``Target``, or a backend that has a ``Target``.
         num_qubits: How many qubits must fit.
+        wanted: The part is one that has these qubits, if there is such a part.
 
     Raises:
         TypeError: If ``coupling_map`` is none of those.
         ValueError: If the qubits do not fit.
     """
-    size, links, dead_qubits = read_device(coupling_map, num_qubits)
+    size, links, dead_qubits = read_device(coupling_map, num_qubits, wanted)
     way_out = "use a larger device, or fewer modes, for instance an active space"
     if size < num_qubits:
         raise ValueError(
@@ -87,7 +89,9 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
     working = [link for link in links if links[link] < DEAD_ERROR and dead_qubits.isdisjoint(link)]
     graph = _graph(size, working)
     parts = [sorted(part - dead_qubits) for part in rx.connected_components(graph)]
-    part = max(sorted(parts), key=len, default=[])
+    wanted = set(wanted)
+    fitting = [part for part in parts if wanted.issubset(part) and len(part) >= num_qubits]
+    part = max(sorted(fitting or parts), key=len, default=[])
     if len(part) < num_qubits:
         dead_links = sum(error >= DEAD_ERROR for error in links.values())
         losses = ""
@@ -100,7 +104,9 @@ def usable_graph(coupling_map: Any, num_qubits: int) -> DeviceGraph:
     if len(part) > (most := max(_LEAST_REGION, 2 * num_qubits)):
         centre = part[len(part) // 2]
         hops = {centre: 0.0, **rx.dijkstra_shortest_path_lengths(graph, centre, lambda _: 1.0)}
-        part = sorted(sorted(part, key=lambda qubit: (hops[qubit], qubit))[:most])
+        part = sorted(
+            sorted(part, key=lambda qubit: (qubit not in wanted, hops[qubit], qubit))[:most]
+        )
     return _restrict(part, links, set(working), _qubit_errors(coupling_map, size))
 
 
@@ -125,11 +131,14 @@ def _restrict(
     return DeviceGraph(qubits, ends, dead, stated, *qubit_errors[:, part])
 
 
-def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], set[int]]:
+def read_device(
+    device: Any, num_qubits: int, wanted: Collection[int] = ()
+) -> tuple[int, dict[Link, float], set[int]]:
     """Give the number of qubits, the error of each link, and the dead qubits.
 
     A link's error is that of its worst gate and direction, since ``transpile`` may use any.
-    If every pair is coupled, only the links among the ``num_qubits`` best qubits are listed.
+    If every pair is coupled, only the links among ``num_qubits`` qubits are listed: the ``wanted``
+    ones, or else the best.
     """
     if isinstance(device, CouplingMap):
         links = {(min(edge), max(edge)): 0.0 for edge in device.get_edges() if edge[0] != edge[1]}
@@ -141,7 +150,9 @@ def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], s
             f"{type(device).__name__}; for a list of pairs, pass CouplingMap(pairs)"
         )
     # A simulator may state no size.
-    size = target.num_qubits or (num_qubits if target.operation_names else 0)
+    size = target.num_qubits or (
+        max(num_qubits, max(wanted, default=0) + 1) if target.operation_names else 0
+    )
     qubit_errors = _qubit_errors(target, size)
     dead_qubits = set(np.flatnonzero(qubit_errors.max(axis=0) >= DEAD_ERROR).tolist())
     errors: dict[Link, list[float]] = {}
@@ -149,6 +160,7 @@ def read_device(device: Any, num_qubits: int) -> tuple[int, dict[Link, float], s
         for qubits, properties in target[name].items():
             if qubits is None:
                 ranked = np.argsort(qubit_errors.sum(axis=0), kind="stable").tolist()
+                ranked.sort(key=lambda qubit: qubit not in wanted)
                 chosen = sorted(
                     [qubit for qubit in ranked if qubit not in dead_qubits][:num_qubits]
                 )

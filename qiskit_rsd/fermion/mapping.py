@@ -42,6 +42,7 @@ class Mapping:
         clifford: ``U``, on the qubits that the base keeps.
         layout: The physical qubit of each logical one, if there is a device.
         search: The result of the search that found ``U``, if there was one.
+        later: A Clifford that was added to ``U`` after that search.
     """
 
     num_modes: int
@@ -49,6 +50,7 @@ class Mapping:
     clifford: Clifford
     layout: tuple[int, ...] | None = None
     search: SearchResult | None = None
+    later: Clifford | None = None
 
     @classmethod
     def of(cls, base: Encoding) -> "Mapping":
@@ -69,9 +71,13 @@ class Mapping:
     @cached_property
     def result(self) -> SearchResult:
         """The result of the search or, without one, of a search for the zero operator."""
-        if self.search is not None:
+        if self.search is None:
+            return SearchResult(SparsePauliOp("I" * self.num_qubits, 0), self.clifford, 0, 0, (0,))
+        if self.later is None:
             return self.search
-        return SearchResult(SparsePauliOp("I" * self.num_qubits, 0), self.clifford, 0, 0, (0,))
+        image = conjugate(self.search.operator, self.later)
+        image = in_block_order(image, self.blocks(image))
+        return with_operator(self.search, image, self.clifford, pauli_weight)
 
     @cached_property
     def encoding(self) -> Encoding | None:
@@ -151,7 +157,8 @@ class Mapping:
     def made_for(self, image: SparsePauliOp) -> "Mapping":
         """Record the image of a Hamiltonian, as a search that changed nothing would."""
         weight = pauli_weight(image)
-        return replace(self, search=SearchResult(image, self.clifford, weight, weight, (weight,)))
+        search = SearchResult(image, self.clifford, weight, weight, (weight,))
+        return replace(self, search=search, later=None)
 
     def followed_by(self, clifford: Clifford) -> "Mapping":
         """Conjugate every image by a Clifford. A search's cost becomes the Pauli weight."""
@@ -159,10 +166,7 @@ class Mapping:
         whole = Clifford(np.column_stack([x, z, flipped ^ self.clifford.phase]), validate=False)
         if self.search is None:
             return replace(self, clifford=whole)
-        image = self.search.operator
-        image = in_block_order(conjugate(image, clifford), self.blocks(image))
-        search = with_operator(self.search, image, whole, pauli_weight)
-        return replace(self, clifford=whole, search=search)
+        return replace(self, clifford=whole, search=self.result, later=clifford)
 
     def with_layout(self, layout: Sequence[int] | None) -> "Mapping":
         """Put the logical qubits on these physical ones, or with None on no device."""

@@ -10,7 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp, Statevector
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, Target
 from qiskit_nature.second_q.circuit.library import HartreeFock
 from qiskit_nature.second_q.mappers import (
     BravyiKitaevSuperFastMapper,
@@ -490,3 +490,21 @@ def test_the_input_is_converted_and_mapped_once(monkeypatch):
     counted(encoding, "expand")
     compile_trotter(molecule("H2-631g"), 1.0, coupling_map=DEVICES["line"], **QUICK)
     assert calls == ["as_hamiltonian", "expand"]
+
+
+def all_coupled_target(size):
+    return Target.from_configuration(["cx", "rz", "sx", "measure"], num_qubits=size)
+
+
+@pytest.mark.parametrize(
+    ("device", "layout"),
+    [
+        (CouplingMap.from_line(900), [899, 898, 897]),
+        (CouplingMap([(0, 1), (1, 2), (2, 3), (4, 5), (5, 6)]), [4, 5, 6]),
+        (all_coupled_target(9), [8, 2, 5]),
+    ],
+)
+def test_a_layout_may_lie_anywhere_on_the_device(device, layout):
+    done = compile_trotter(models.chain(3), 0.4, coupling_map=device, layout=layout, **QUICK)
+    assert done.layout == layout
+    assert_exact(done, models.chain(3), 0.4, 2, 1)
