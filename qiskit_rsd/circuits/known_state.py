@@ -136,6 +136,15 @@ class Span:
         return sum(((z & vector).bit_count() & 1) << k for k, vector in enumerate(self.basis))
 
 
+def independent(rows: Bits) -> list[int]:
+    """List the rows that are no sum of earlier ones."""
+    span, found = Span(), list[int]()
+    for number, row in enumerate(as_integers(rows)):
+        if span.add(row) >> len(found):
+            found.append(number)
+    return found
+
+
 def reduced(evolutions: Evolutions, state: Clifford) -> Evolutions:
     """Keep few strings that take a stabilizer state to the same state, up to a global phase.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from qiskit.quantum_info import Clifford
 
-from qiskit_rsd.circuits.known_state import Evolutions, Span, as_integers
+from qiskit_rsd.circuits.known_state import Evolutions, Span, as_integers, independent
 from qiskit_rsd.fermion.encoding import Encoding
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.tapering import gathering
@@ -68,10 +68,9 @@ def in_own_mapping(evolutions: Evolutions, occupied: Bits, taper: bool) -> InOwn
 
 def _in_order_of_use(strings: Bits) -> Bits:
     """Give the tableau under which a string with a new X part has a new qubit, and no older one."""
-    size, span, firsts = strings.shape[1] // 2, Span(), list[int]()
-    for row, x in enumerate(as_integers(split(strings)[0])):
-        if span.add(x) >> len(firsts):
-            firsts.append(row)
+    size, span, firsts = strings.shape[1] // 2, Span(), independent(split(strings)[0])
+    for x in as_integers(split(strings[firsts])[0]):
+        span.add(x)
     coordinates = _as_bits([span.add(1 << qubit) for qubit in range(size)], size)
     # CZ gates between a new qubit and the older ones take the Z letters off its first string.
     checks, phases = _as_bits(span.basis, size).T, np.zeros((size, size), dtype=bool)

@@ -11,9 +11,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from qiskit.quantum_info import Clifford, StabilizerState
 
-from qiskit_rsd.circuits.known_state import KnownState
+from qiskit_rsd.circuits.known_state import KnownState, independent
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
-from qiskit_rsd.pauli.columns import split, to_clifford
+from qiskit_rsd.pauli.columns import renumber, split, to_clifford
 from qiskit_rsd.pauli.conjugation import to_operator
 from qiskit_rsd.synthesis.gate_list import (
     ROTATE,
@@ -27,14 +27,18 @@ from qiskit_rsd.synthesis.gate_list import (
     realize,
     realize_open,
 )
+from qiskit_rsd.synthesis.ladders.cost import letters_of
 from qiskit_rsd.synthesis.networks.closing import count_and_depth
 from qiskit_rsd.synthesis.networks.heuristics import first_heuristics
+from qiskit_rsd.synthesis.networks.links import Links
 from qiskit_rsd.synthesis.networks.rotations import Rotations
 from qiskit_rsd.synthesis.networks.spanning import disentangling_moves
-from qiskit_rsd.synthesis.networks.steps import after_moves, moves_of, rotations_of
+from qiskit_rsd.synthesis.networks.steps import NO_STEPS, after_moves, moves_of, rotations_of
 from qiskit_rsd.synthesis.networks.sweep import sweep
 
 _MERGED_WIDTH = 32
+# Disentangling takes time as the fourth power of the qubits, which matters on more than these.
+_NARROW = 32
 # A string by itself takes about this share of the moves of a whole block.
 _SHARE_OF_A_BLOCK = 0.35
 # From |0> or |1> to the eigenstate of the same sign, for the axis of each rotation.
@@ -129,10 +133,29 @@ class Preparation:
 
 def _finished(rotations: Rotations, steps: Ints, stand_ins: Ints) -> _Finished:
     stabilizers = after_moves(cast(Bits, rotations.state), steps)[0]
-    last, letters = disentangling_moves(stabilizers, rotations.links)
+    last, letters = _disentangling(stabilizers, rotations.links)
     steps = np.vstack([steps, last])
     price = count_and_depth(moves_of(steps), rotations.num_qubits, rotations.links)
     return _Finished(steps, letters, stand_ins, price)
+
+
+def _disentangling(stabilizers: Bits, links: Links | None) -> tuple[Ints, Ints]:
+    """Call ``disentangling_moves``, for a wide state only on the qubits that need it."""
+    if len(stabilizers) <= _NARROW:
+        return disentangling_moves(stabilizers, links)
+    rows = letters_of(*split(stabilizers))
+    letters = rows.max(axis=0).astype(np.int64)
+    qubits = np.flatnonzero(((rows > 0) & (rows != letters)).any(axis=0))
+    if not len(qubits):
+        return NO_STEPS, letters
+    if links is not None:
+        qubits = np.unique(np.concatenate([links.path(qubits[0], qubit) for qubit in qubits]))
+        inside = np.ix_(qubits, qubits)
+        links = Links.of(links.distances[inside] == 1, links.prices[inside])
+    part = renumber(stabilizers, qubits)
+    moves, letters[qubits] = disentangling_moves(part[independent(part)], links)
+    moves[:, :2] = qubits[moves[:, :2]]
+    return moves, letters
 
 
 def _singles(letters: Ints) -> Bits:

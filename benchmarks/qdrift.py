@@ -1,0 +1,206 @@
+"""``compile_qdrift`` beside other routes to the same circuits: python -m benchmarks.qdrift
+
+The table ``relabelled`` needs an environment with qiskit-fermions, pyomo and highspy.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.primitives import BitArray
+from qiskit.transpiler import CouplingMap, PassManager
+from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
+from qiskit_nature.second_q.drivers import PySCFDriver
+from qiskit_nature.second_q.mappers import JordanWignerMapper
+from qiskit_nature.second_q.operators import FermionicOp
+
+from benchmarks.tables import parse_cases, print_header, print_row
+from benchmarks.trotter.cases import problem_of
+from qiskit_rsd import (
+    CompiledCircuit,
+    RSDMapper,
+    compile_qdrift,
+    generate_fermionic_pass_manager,
+    models,
+)
+from qiskit_rsd.device.counting import BASIS, default_pipeline
+from qiskit_rsd.fermion.mapping import Mapping
+from qiskit_rsd.hamiltonians import as_hamiltonian
+
+CIRCUITS, LAYOUT_SEEDS, SOLVER_SECONDS = 6, 3, 3
+DEVICES = {"all": None, "heavy hex": CouplingMap.from_heavy_hex(5)}
+DRAWS = [("N2-sto3g", 15), ("N2-sto3g", 40), ("N2-sto3g", 100), ("H2O-sto3g", 40), ("H2O-631g", 40)]
+
+
+@cache
+def instance(case: str) -> tuple[Any, list[int]]:
+    """Give a problem and its first occupations: Hartree-Fock, or the Néel state."""
+    if case == "hubbard-4x4":
+        return models.hubbard(4, 4), ([1, 0, 0, 1] * 2 + [0, 1, 1, 0] * 2) * 2
+    problem = PySCFDriver("N 0 0 0; N 0 0 1.1").run() if case == "N2-sto3g" else problem_of(case)
+    return problem, as_hamiltonian(problem).reference.astype(int).tolist()
+
+
+def draw(case: str, samples: int, **options: Any) -> list[CompiledCircuit]:
+    """Compile a batch. Its generators are the same whatever the options."""
+    problem, state = instance(case)
+    options = {"initial_state": state, "circuits": CIRCUITS, "progress": False} | options
+    return compile_qdrift(problem, 1.0, samples=samples, keep_diagonal=False, **options)
+
+
+def mean_cx(batch: list[CompiledCircuit]) -> str:
+    """Give the mean as text."""
+    return f"{np.mean([done.cx_count for done in batch]):,.0f}"
+
+
+def ours() -> None:
+    """Print our own circuits."""
+    titles = "Tapered", "Seconds", "Shared mapper", "Seconds"
+    print_header("Case", "Generators", "Device", "Qubits, tapered", *titles)
+    draw(*DRAWS[1], circuits=1, coupling_map=DEVICES["heavy hex"])  # The kernels load.
+    for case, samples in DRAWS:
+        instance(case)
+        for name, device in DEVICES.items():
+            cells = []
+            for taper in (True, False):
+                start = time.process_time()
+                batch = draw(case, samples, taper=taper, coupling_map=device)
+                seconds = (time.process_time() - start) / CIRCUITS
+                qubits = np.mean([done.circuit.num_qubits for done in batch])
+                cells += [f"{qubits:.0f}"] if taper else []
+                cells += [mean_cx(batch), f"{seconds:.2f}"]
+            print_row([case, samples, name, *cells])
+
+    mapper = RSDMapper(models.chain(50), effort=0.01)
+    bits = BitArray.from_bool_array(
+        np.random.default_rng(0).integers(2, size=(10**6, 50), dtype=bool)
+    )
+    start = time.process_time()
+    mapper.decode_bits(bits)
+    print(f"\nDecoding a million shots of 50 modes: {time.process_time() - start:.2f} s")
+
+
+def stock_forms(generators: list[FermionicOp], state: list[int]) -> Iterator[QuantumCircuit]:
+    """Yield ladders and Rustiq's network, with the spins apart and interleaved."""
+    size, modes = len(state), np.arange(len(state))
+    for places in (modes, 2 * (modes % (size // 2)) + modes // (size // 2)):
+        moved = [generator.permute_indices(places.tolist()) for generator in generators]
+        images = [image.sort() for image in JordanWignerMapper().map(moved)]
+        ladders, network = QuantumCircuit(size), QuantumCircuit(size)
+        for circuit in (ladders, network):
+            circuit.x(places[np.array(state) == 1].tolist())
+        for image in images:
+            ladders.append(PauliEvolutionGate(image), ladders.qubits)
+        network.append(PauliEvolutionGate(sum(images[1:], images[0])), network.qubits)
+        config = HLSConfig(PauliEvolution=[("rustiq", {"preserve_order": True})])
+        yield ladders.decompose()
+        yield PassManager(HighLevelSynthesis(config)).run(network)
+
+
+def fewest_cx(circuits: list[QuantumCircuit], device: CouplingMap | None) -> int:
+    """Transpile the shortest forms at level 2, on a device with several seeds of the layout."""
+    plain = sorted(map(default_pipeline(0).run, circuits), key=cx_of)
+    if device is None:
+        return cx_of(plain[0])
+    managers = [default_pipeline(seed, coupling_map=device) for seed in range(LAYOUT_SEEDS)]
+    best = min(plain, key=lambda circuit: cx_of(managers[0].run(circuit)))
+    return min(cx_of(manager.run(best)) for manager in managers)
+
+
+def cx_of(circuit: QuantumCircuit) -> int:
+    """Count the CX."""
+    return circuit.count_ops().get("cx", 0)
+
+
+def stock() -> None:
+    """Print the best that Qiskit alone makes of the same generators."""
+    print_header("Case", "Generators", *DEVICES)
+    for case, samples in DRAWS:
+        batch = draw(case, samples, taper=True, effort=0.01)
+        forms = [list(stock_forms(done.generators, instance(case)[1])) for done in batch]
+        counts = [[fewest_cx(each, device) for each in forms] for device in DEVICES.values()]
+        print_row([case, samples, *(f"{np.mean(each):,.0f}" for each in counts)])
+
+
+def fermionic_circuit(generators: list[FermionicOp], state: list[int]) -> Any:
+    """Write a measured circuit of qiskit-fermions."""
+    from qiskit_fermions.circuit import FermionicCircuit
+    from qiskit_fermions.circuit.library import Evolution, InitializeModes
+    from qiskit_fermions.operators import FermionOperator
+
+    circuit = FermionicCircuit(len(state))
+    circuit.append(InitializeModes(state), circuit.modes)
+    for generator in generators:
+        terms = [([(sign == "+", k) for sign, k in term], c) for term, c in generator.terms()]
+        circuit.append(Evolution(len(state), FermionOperator.from_terms(terms)), circuit.modes)
+    circuit.measure_all()
+    return circuit
+
+
+def relabelled() -> None:
+    """Print qiskit-fermions with its best order of the modes, and our pass manager for it."""
+    from pyomo.environ import SolverFactory
+    from qiskit_fermions.transpiler import FermionicPassManager
+    from qiskit_fermions.transpiler.passes import RelabelModes
+    from qiskit_fermions.transpiler.presets import generate_preset_jw_pass_manager
+
+    solver = SolverFactory("appsi_highs")
+    solver.options.update({"time_limit": SOLVER_SECONDS, "threads": 1})
+
+    def forms(circuit: Any) -> Iterator[QuantumCircuit]:
+        manager = generate_preset_jw_pass_manager(optimization_level=0, basis_gates=BASIS)
+        yield manager.run(circuit)
+        manager.optimization = FermionicPassManager(RelabelModes(solver=solver, objective="avg"))
+        yield manager.run(circuit)
+
+    print_header("Case", "Generators", "Device", "RelabelModes", "Our pass manager")
+    for case, samples in DRAWS[:3]:
+        batch, state = draw(case, samples, taper=True, effort=0.01), instance(case)[1]
+        circuits = [fermionic_circuit(done.generators, state) for done in batch]
+        theirs, mapper = [list(forms(each)) for each in circuits], jordan_wigner(len(state))
+        for name, device in DEVICES.items():
+            options = {"basis_gates": BASIS, "coupling_map": device, "seed_transpiler": 0}
+            manager = generate_fermionic_pass_manager(mapper, **options)
+            counts = (
+                [fewest_cx(each, device) for each in theirs],
+                [cx_of(manager.run(each)) for each in circuits],
+            )
+            print_row([case, samples, name, *(f"{np.mean(each):,.0f}" for each in counts)])
+
+
+def jordan_wigner(num_modes: int) -> RSDMapper:
+    """Give that mapping, with no search."""
+    return RSDMapper(Mapping.jordan_wigner(num_modes))
+
+
+def costs() -> None:
+    """Print whether the weighted cost shortens circuits of 40 generators, on coupled qubits."""
+    print_header("Case", "Circuit", "Jordan-Wigner", "`weight`", "`weighted`", "Default")
+    for case in ("N2-sto3g", "H2O-sto3g", "hubbard-4x4"):
+        problem, state = instance(case)
+        mappers = [RSDMapper(problem, cost=cost, effort=0.3) for cost in ("weight", "weighted")]
+        cells: dict[str, list[str]] = {"Ladders": [], "Unitary": [], "State": []}
+        for mapper in [jordan_wigner(len(state)), *mappers, None]:
+            options = {"mapper": mapper, "circuits": 20, "effort": 0.1}
+            batch = draw(case, 40, **options)
+            strings = [done.mapper.map(g).paulis for done in batch for g in done.generators]
+            ladders = sum(2 * ((each.x | each.z).sum() - len(each)) for each in strings)
+            cells["Ladders"].append(f"{ladders / len(batch):,.0f}")
+            cells["Unitary"].append(mean_cx(draw(case, 40, initial_state=None, **options)))
+            cells["State"].append(mean_cx(batch))
+        for kind, row in cells.items():
+            print_row([case, kind, *row])
+
+
+TABLES: dict[str, Callable[[], None]] = {
+    table.__name__: table for table in (ours, stock, costs, relabelled)
+}
+
+if __name__ == "__main__":
+    for name in parse_cases(argparse.ArgumentParser(description=__doc__), TABLES).cases:
+        TABLES[name]()
