@@ -27,7 +27,8 @@ def test_it_runs_and_draws_its_pictures(path, tmp_path, monkeypatch):
         pytest.importorskip(package)
     if "PySCFDriver" in path.read_text(encoding="utf-8"):
         pytest.importorskip("pyscf")
-    for package in re.findall(r"qiskit_aer|qiskit_ibm_runtime", path.read_text(encoding="utf-8")):
+    optional = "pyscf|qiskit_addon_sqd|qiskit_aer|qiskit_ibm_runtime"
+    for package in re.findall(optional, path.read_text(encoding="utf-8")):
         pytest.importorskip(package)
     # The kernel picks the notebook's own backend only if none is forced on it.
     monkeypatch.delenv("MPLBACKEND", raising=False)

@@ -14,6 +14,7 @@ from qiskit_rsd.circuits.determinant import Determinant
 from qiskit_rsd.circuits.generators import MappedGenerator, coefficients, joined, read_generators
 from qiskit_rsd.circuits.known_state import Evolutions, KnownState, reduced
 from qiskit_rsd.circuits.own_mapping import in_own_mapping
+from qiskit_rsd.circuits.parameters import check_factors
 from qiskit_rsd.circuits.pipeline import Outcome, best_network
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.preparation import Preparation
@@ -87,6 +88,7 @@ def compile_evolutions(
     mapping = request.mapping or Mapping.jordan_wigner(num_modes)
     state = checked_state(initial_state, taper, request, num_modes)
     mapped = [MappedGenerator.of(each, mapping, f"generator {k}") for k, each in enumerate(terms)]
+    check_factors(1.0, coefficients(joined(mapped, mapping.num_qubits), mapped), 1.0)
     compiler = Compiler(request, mapping, state, bool(taper), device_of(request, mapping, taper))
     outcome, blueprint, mapping = compiler.run(mapped)
     operators = [to_fermionic_op(each) for each in terms]

@@ -194,6 +194,7 @@ HOP, THETA = hermitian("+_0 -_1"), Parameter("θ")
         ([HOP * (1j * THETA).exp()], {}, ValueError, "neither real nor imaginary"),
         ([HOP + hermitian("+_1 -_2")], {}, ValueError, "do not commute.*compile_trotter"),
         ([HOP + hermitian("+_1 -_2") * THETA], {}, ValueError, "do not commute"),
+        ([HOP * THETA, HOP * Parameter("θ")], {}, ValueError, "two different Parameters"),
         ([HOP * 1e200], {}, ValueError, "past the limit"),
         ([HOP, hermitian("+_0 -_1", modes=4)], {}, ValueError, "generator 1 has 4 modes"),
         ([HOP], {"initial_state": [1, 0]}, ValueError, "each of the 6 modes"),

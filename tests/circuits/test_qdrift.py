@@ -8,6 +8,7 @@ import pytest
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap
+from qiskit_nature.second_q.drivers import PySCFDriver
 from qiskit_nature.second_q.operators import FermionicOp, MajoranaOp
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_qdrift, models
@@ -90,6 +91,14 @@ def test_tapered_circuits_are_exact_and_give_their_energies():
         exact = unitary(done.generators, 6) @ first_state(STATE)
         energy = Statevector(done.circuit).expectation_value(done.operator)
         assert np.isclose(energy, np.vdot(exact, matrix(OPERATOR) @ exact))
+
+
+def test_tapered_circuits_for_nitrogen_are_short():
+    pytest.importorskip("pyscf")
+    problem, state = PySCFDriver("N 0 0 0; N 0 0 1.1").run(), ([1] * 7 + [0] * 3) * 2
+    options = {"keep_diagonal": False, "initial_state": state, "taper": True, "effort": 0.1}
+    batch = compile_qdrift(problem, 1, samples=40, circuits=6, **options)
+    assert np.mean([done.cx_count for done in batch]) <= 150
 
 
 def test_a_mapper_and_a_layout_are_kept_and_the_time_may_be_a_parameter():
