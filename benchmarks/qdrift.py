@@ -32,9 +32,10 @@ from qiskit_rsd.device.counting import BASIS, default_pipeline
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
 
-CIRCUITS, LAYOUT_SEEDS, SOLVER_SECONDS = 6, 3, 3
+CIRCUITS, LAYOUT_SEEDS, SOLVER_SECONDS = 6, 3, 4
 DEVICES = {"all": None, "heavy hex": CouplingMap.from_heavy_hex(5)}
 DRAWS = [("N2-sto3g", 15), ("N2-sto3g", 40), ("N2-sto3g", 100), ("H2O-sto3g", 40), ("H2O-631g", 40)]
+SYNTHESES = ("basic", "rustiq", "mcts")
 
 
 @cache
@@ -85,21 +86,21 @@ def ours() -> None:
     print(f"\nDecoding a million shots of 50 modes: {time.process_time() - start:.2f} s")
 
 
-def stock_forms(generators: list[FermionicOp], state: list[int]) -> Iterator[QuantumCircuit]:
-    """Yield ladders and Rustiq's network, with the spins apart and interleaved."""
+def stock_forms(
+    generators: list[FermionicOp], state: list[int], orders: list[np.ndarray] | None = None
+) -> Iterator[QuantumCircuit]:
+    """Yield ladders and networks for each order of modes: by default, spins apart and in pairs."""
     size, modes = len(state), np.arange(len(state))
-    for places in (modes, 2 * (modes % (size // 2)) + modes // (size // 2)):
+    for places in orders or (modes, 2 * (modes % (size // 2)) + modes // (size // 2)):
         moved = [generator.permute_indices(places.tolist()) for generator in generators]
         images = [image.sort() for image in JordanWignerMapper().map(moved)]
-        ladders, network = QuantumCircuit(size), QuantumCircuit(size)
-        for circuit in (ladders, network):
-            circuit.x(places[np.array(state) == 1].tolist())
-        for image in images:
-            ladders.append(PauliEvolutionGate(image), ladders.qubits)
-        network.append(PauliEvolutionGate(sum(images[1:], images[0])), network.qubits)
-        config = HLSConfig(PauliEvolution=[("rustiq", {"preserve_order": True})])
-        yield ladders.decompose()
-        yield PassManager(HighLevelSynthesis(config)).run(network)
+        circuit = QuantumCircuit(size)
+        circuit.x(places[np.array(state) == 1].tolist())
+        circuit.append(PauliEvolutionGate(sum(images[1:], images[0])), circuit.qubits)
+        for method in SYNTHESES:
+            options = {"preserve_order": True, "upto_phase": True}
+            config = HLSConfig(PauliEvolution=[(method, options)])
+            yield PassManager(HighLevelSynthesis(config)).run(circuit)
 
 
 def fewest_cx(circuits: list[QuantumCircuit], device: CouplingMap | None) -> int:
@@ -152,25 +153,27 @@ def relabelled() -> None:
     solver = SolverFactory("appsi_highs")
     solver.options.update({"time_limit": SOLVER_SECONDS, "threads": 1})
 
-    def forms(circuit: Any) -> Iterator[QuantumCircuit]:
-        manager = generate_preset_jw_pass_manager(optimization_level=0, basis_gates=BASIS)
-        yield manager.run(circuit)
-        manager.optimization = FermionicPassManager(RelabelModes(solver=solver, objective="avg"))
-        yield manager.run(circuit)
+    plain, relabelling = (
+        generate_preset_jw_pass_manager(optimization_level=0, basis_gates=BASIS) for _ in range(2)
+    )
+    relabelling.optimization = FermionicPassManager(RelabelModes(solver=solver, objective="avg"))
 
-    print_header("Case", "Generators", "Device", "RelabelModes", "Our pass manager")
+    titles = "Preset", "With `RelabelModes`", "Its order, by Qiskit", "Our pass manager"
+    print_header("Case", "Generators", "Device", *titles)
     for case, samples in DRAWS[:3]:
-        batch, state = draw(case, samples, taper=True, effort=0.01), instance(case)[1]
-        circuits = [fermionic_circuit(done.generators, state) for done in batch]
-        theirs, mapper = [list(forms(each)) for each in circuits], jordan_wigner(len(state))
-        for name, device in DEVICES.items():
-            options = {"basis_gates": BASIS, "coupling_map": device, "seed_transpiler": 0}
-            manager = generate_fermionic_pass_manager(mapper, **options)
-            counts = (
-                [fewest_cx(each, device) for each in theirs],
-                [cx_of(manager.run(each)) for each in circuits],
-            )
-            print_row([case, samples, name, *(f"{np.mean(each):,.0f}" for each in counts)])
+        state, counts = instance(case)[1], {name: [] for name in DEVICES}
+        for done in draw(case, samples, taper=True, effort=0.01):
+            circuit = fermionic_circuit(done.generators, state)
+            moved = relabelling.run(circuit)
+            order = np.array(moved.metadata["permutation"])
+            routes = [plain.run(circuit)], [moved], [*stock_forms(done.generators, state, [order])]
+            for name, device in DEVICES.items():
+                options = {"basis_gates": BASIS, "coupling_map": device, "seed_transpiler": 0}
+                manager = generate_fermionic_pass_manager(jordan_wigner(len(state)), **options)
+                theirs = [fewest_cx(forms, device) for forms in routes]
+                counts[name].append([*theirs, cx_of(manager.run(circuit))])
+        for name, rows in counts.items():
+            print_row([case, samples, name, *(f"{mean:,.0f}" for mean in np.mean(rows, axis=0))])
 
 
 def jordan_wigner(num_modes: int) -> RSDMapper:

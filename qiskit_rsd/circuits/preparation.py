@@ -149,7 +149,7 @@ def _disentangling(stabilizers: Bits, links: Links | None) -> tuple[Ints, Ints]:
     if not len(qubits):
         return NO_STEPS, letters
     if links is not None:
-        qubits = np.unique(np.concatenate([links.path(qubits[0], qubit) for qubit in qubits]))
+        qubits = np.unique(np.concatenate([links.path(qubits[0], q) for q in qubits.tolist()]))
         inside = np.ix_(qubits, qubits)
         links = Links.of(links.distances[inside] == 1, links.prices[inside])
     part = renumber(stabilizers, qubits)
