@@ -35,7 +35,7 @@ from qiskit_rsd.hamiltonians import as_hamiltonian
 CIRCUITS, LAYOUT_SEEDS, SOLVER_SECONDS = 6, 3, 4
 DEVICES = {"all": None, "heavy hex": CouplingMap.from_heavy_hex(5)}
 DRAWS = [("N2-sto3g", 15), ("N2-sto3g", 40), ("N2-sto3g", 100), ("H2O-sto3g", 40), ("H2O-631g", 40)]
-SYNTHESES = ("basic", "rustiq", "mcts")
+SYNTHESES = ("default", "rustiq", "mcts")
 
 
 @cache

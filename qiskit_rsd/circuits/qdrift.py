@@ -118,7 +118,9 @@ def compile_qdrift(
                 layout = regions.layout(regions.fitted(weights, rng, regions.compact(len(weights))))
                 layout = regions.moved(layout, samples * len(weights))  # A CX a qubit, roughly.
         mapper = with_layout(mapper, layout)
-    inner = replace(request, mapper=mapper, layout=layout, executor=None, progress=False)
+    # The jobs may go to other machines, where a backend with its connection must not follow.
+    device = getattr(coupling_map, "target", coupling_map)
+    inner = Request(mapper, device, objective, effort, seed, None, False, layout)
     compiler = Compiler(inner, mapping, state, bool(taper), regions)
     source = Hamiltonian(hamiltonian.terms) if taper else None
     return _run(
