@@ -22,6 +22,8 @@ from qiskit_rsd.synthesis.networks.links import Links
 
 # So many places are looked at, so many X parts at each, and so many strings are then tried.
 _PLACES, _X_PARTS, _TRIED = 32, 8, 10
+# In a large state, the places are fewer: as many as have this many amplitudes together.
+_AMPLITUDES, _FEWEST_PLACES = 2**19, 2
 # A string that has weight one still counts as this many moves, since it restricts the network.
 _BASE_COST = 0.35
 _PLACE_WORK, _AMPLITUDE_WORK = 200, 0.2
@@ -142,7 +144,8 @@ class Chooser:
         energies = walsh(energies) / len(state)
         starts = np.r_[0, np.flatnonzero(steps[:, 1] == ROTATE) + 1, len(steps) + 1].tolist()
         found, passed, made = [], 0, 0
-        for place in sorted(self._rng.permutation(len(starts) - 1)[:_PLACES].tolist()):
+        count = np.clip(_AMPLITUDES // len(state), _FEWEST_PLACES, _PLACES)
+        for place in sorted(self._rng.permutation(len(starts) - 1)[:count].tolist()):
             part, (xs, zs, angles, _) = slice(passed, place), point.product
             rewind(state, dual, xs[part], zs[part], angles[part], np.empty(place - passed))
             passed, weights = place, walsh(state**2)
