@@ -95,7 +95,8 @@ def list_excitations(
         spins: As ``spins_of`` gives them.
         reps: How many layers of them the ansatz will have, which counts towards its limit.
     """
-    orbitals, particles = spins.shape[1], (*reference[spins].sum(axis=1).tolist(), 0)[:2]
+    orbitals, (up, *down) = spins.shape[1], reference[spins].sum(axis=1).tolist()
+    particles = up, sum(down)
     # Nature lists the spins in turn, and takes the first orbitals of each for the occupied ones.
     modes = np.take_along_axis(spins, np.argsort(~reference[spins], kind="stable"), 1).ravel()
 

@@ -114,14 +114,14 @@ def compile_ground_state(
         draft, interrupted = search.best, True
 
     def finish() -> CompiledCircuit:
-        layout, angles = draft.placement.layout, draft.point.product.angles[::-1].copy()
+        layout = best_layout(draft.placement.layout, draft.steps, regions)
         layout = best_layout(layout, draft.steps, regions)
         return CompiledCircuit(
             _blueprint(draft, mapping, state),
             mapper,
             None if layout is None else list(layout),
             mapper.result.operator,
-            angles=angles,
+            angles=draft.point.product.angles[::-1].copy(),
             error=goal.true_error(draft.point) if draft.error is None else draft.error,
         )
 

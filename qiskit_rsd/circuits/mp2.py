@@ -6,7 +6,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.circuits.result import Excitation
-from qiskit_rsd.pauli.bits import Bits, Floats
+from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 
 # Two degenerate states mix equally, where perturbation theory would diverge.
 _GREATEST_ANGLE = np.pi / 4
@@ -32,8 +32,9 @@ def mp2_angles(excitations: list[Excitation], image: SparsePauliOp, reference: B
     for flips, value in zip(x, values.tolist(), strict=True):
         couplings[frozenset(np.flatnonzero(flips).tolist())] += value
 
-    least, below = _ROUNDING * np.abs(values).max(), np.cumsum(reference) - reference
-    angles, acting = np.zeros(len(excitations)), {}
+    least = _ROUNDING * np.abs(values).max()
+    below: Ints = np.cumsum(reference) - reference
+    angles, acting = np.zeros(len(excitations)), dict[int, frozenset[int]]()
     for k, (occupied, unoccupied) in enumerate(excitations):
         modes, is_inverse = [*occupied, *unoccupied], not reference[occupied[0]]
         coupling, gap = couplings[frozenset(modes)], costs[modes].sum()

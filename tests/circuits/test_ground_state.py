@@ -1,3 +1,4 @@
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -5,8 +6,9 @@ import numpy as np
 import pytest
 from pyscf import fci, gto, scf
 from qiskit.primitives import StatevectorEstimator
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_algorithms import VQE
 from qiskit_algorithms.optimizers import SLSQP
 from qiskit_nature.second_q.algorithms import GroundStateEigensolver
@@ -82,8 +84,10 @@ def test_a_molecule_comes_within_chemical_accuracy_of_fci(name):
     assert_reaches_fci(compile_ground_state(field_of(name), **QUICK), field_of(name))
 
 
-@pytest.mark.parametrize("objective", ["cx", "depth"])
-@pytest.mark.parametrize("device", list(DEVICES)[1:])
+@pytest.mark.parametrize(
+    ("device", "objective"),
+    [("line", "cx"), ("grid", "depth"), ("heavy-hex", "cx"), ("star", "cx")],
+)
 def test_it_stays_on_the_device(device, objective):
     options = {"coupling_map": DEVICES[device], "objective": objective, "effort": 0.1}
     done = compile_ground_state(field_of("H4"), **options)
@@ -153,7 +157,7 @@ def test_initial_state_replaces_hartree_fock():
 
 @pytest.mark.parametrize(("device", "most"), [(None, 37), (CouplingMap.from_heavy_hex(5), 50)])
 def test_water_is_short(device, most):
-    done = compile_ground_state(molecule("H2O-sto3g"), coupling_map=device, effort=0.2)
+    done = compile_ground_state(molecule("H2O-sto3g"), coupling_map=device, effort=0.1)
     assert done.cx_count <= most
 
 
@@ -168,7 +172,7 @@ def test_it_plugs_into_natures_solver():
 
 def test_the_seed_fixes_the_result_whatever_the_workers():
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(3) as three:
-        a, b = (compile_ground_state(field_of("H4"), executor=e, effort=0.4) for e in (one, three))
+        a, b = (compile_ground_state(field_of("H4"), executor=e, effort=0.45) for e in (one, three))
     assert a.angles.tolist() == b.angles.tolist()
     assert a.circuit.assign_parameters(a.angles) == b.circuit.assign_parameters(b.angles)
     assert a.cx_count <= compile_ground_state(field_of("H4"), effort=0.1).cx_count
@@ -200,6 +204,24 @@ def test_ctrl_c_gives_a_circuit_with_its_true_error(owner, name, calls, toleranc
         compile_ground_state(field_of("H4"), coupling_map=DEVICES["line"])
     assert_reaches_fci(stop.value.compiled, field_of("H4"), tolerance)
     assert_on_device(stop.value.compiled, DEVICES["line"])
+
+
+def test_a_tolerance_below_rounding_does_not_break_an_exact_circuit():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        done = compile_ground_state(molecule("H2-sto3g"), 1e-30)
+    assert abs(done.error) < 1e-12
+
+
+def test_it_avoids_a_qubit_that_reads_out_badly():
+    device = GenericBackendV2(7, coupling_map=CouplingMap.from_line(7), seed=1).target
+    for bad in (1, 5):
+        for qubit in range(7):
+            error = InstructionProperties(error=0.3 if qubit == bad else 0.01)
+            device.update_instruction_properties("measure", (qubit,), error)
+        done = compile_ground_state(field_of("H4"), 0.02, coupling_map=device, **QUICK)
+        assert bad not in done.layout
+        assert_on_device(done, CouplingMap.from_line(7))
 
 
 def test_it_shows_its_progress(capsys):

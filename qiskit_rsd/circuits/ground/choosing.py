@@ -22,8 +22,10 @@ from qiskit_rsd.synthesis.networks.links import Links
 
 # So many places are looked at, so many X parts at each, and so many strings are then tried.
 _PLACES, _X_PARTS, _TRIED = 32, 8, 10
-# In a large state, the places are fewer: as many as have this many amplitudes together.
+# A large state makes each look dear, so the places are only as many as have these amplitudes.
 _AMPLITUDES, _FEWEST_PLACES = 2**19, 2
+# A round adds one rotation, and another for each so many that there are, plus the places.
+_BATCH = 8
 # A string that has weight one still counts as this many moves, since it restricts the network.
 _BASE_COST = 0.35
 _PLACE_WORK, _AMPLITUDE_WORK = 200, 0.2
@@ -110,22 +112,21 @@ class Chooser:
     def __init__(self, tableau: Bits, links: Links | None, rng: np.random.Generator) -> None:
         self._frame, self._rng = np.column_stack([masks_of(half) for half in split(tableau)]), rng
         self._moves = _support_moves(len(tableau) // 2, links)
+        self._places = min(max(_AMPLITUDES >> len(tableau) // 2, _FEWEST_PLACES), _PLACES)
         self._values = 1 / (_BASE_COST + np.arange(len(tableau)))
 
-    def best(
-        self, loss: Loss, point: Point, steps: Ints, count: int, needed: float
-    ) -> list[Choice]:
-        """Give up to ``count`` rotations with different X parts.
+    def best(self, loss: Loss, point: Point, steps: Ints, needed: float) -> list[Choice]:
+        """Give a round's rotations, which are few, and have different X parts.
 
         Args:
             loss: What is to fall.
             point: The rotations so far, at their best angles.
             steps: Their network, from the end of the circuit to its beginning.
-            count: How many are wanted.
             needed: A gain above this is of no use.
         """
-        scored = []
-        for _, choice, value in self._promising(loss, point, steps, needed)[: _TRIED + 2 * count]:
+        count, scored = len(point.slopes) // (_BATCH + self._places) + 1, []
+        tried = min(_TRIED, self._places) + 2 * count
+        for _, choice, value in self._promising(loss, point, steps, needed)[:tried]:
             gain = loss.with_rotation(point, choice.place, choice.x, choice.z)[0]
             scored.append((min(gain, needed) * value, choice))
         by_x: dict[int, Choice] = {}
@@ -144,8 +145,7 @@ class Chooser:
         energies = walsh(energies) / len(state)
         starts = np.r_[0, np.flatnonzero(steps[:, 1] == ROTATE) + 1, len(steps) + 1].tolist()
         found, passed, made = [], 0, 0
-        count = np.clip(_AMPLITUDES // len(state), _FEWEST_PLACES, _PLACES)
-        for place in sorted(self._rng.permutation(len(starts) - 1)[:count].tolist()):
+        for place in sorted(self._rng.permutation(len(starts) - 1)[: self._places].tolist()):
             part, (xs, zs, angles, _) = slice(passed, place), point.product
             rewind(state, dual, xs[part], zs[part], angles[part], np.empty(place - passed))
             passed, weights = place, walsh(state**2)

@@ -31,8 +31,6 @@ MOST_LEAK = 1e-3
 _MARGIN = 0.9999
 # Angles are good enough once a step promises this share of the loss.
 _PRECISION, _LAST_PRECISION = 1e-4, 1e-9
-# A round adds one more rotation for each so many that there are.
-_BATCH = 40
 # A round that gains less than this share of the loss has stalled.
 _STALL = 1e-3
 # Growth is given up after so many rounds that together gain less than this factor.
@@ -116,7 +114,7 @@ class Growth:
         self._links = (start.placement if isinstance(start, Draft) else start).links
         self._chooser = Chooser(goal.tableau, self._links, rng)
         self._allowed = 1.0
-        """The shortfall in the model that will do. It falls if the true error proves greater."""
+        """The share of the tolerance for the model's error. It falls if the true one is greater."""
         self.loss = Loss(goal.sector, start.leak_price if isinstance(start, Draft) else 0.0)
         if isinstance(start, Placement):
             steps = self._whole(NO_STEPS)
@@ -168,9 +166,9 @@ class Growth:
 
     def _add(self) -> None:
         point, steps = self.draft[:2]
-        count = min(len(point.slopes) // _BATCH + 1, MAX_GROUND_STATE_ROTATIONS - len(point.slopes))
         needed = max(point.loss - 0.9 * self._allowed * self._goal.tolerance, 0.1 * point.loss)
-        chosen, before = self._chooser.best(self.loss, point, steps, count, needed), point.loss
+        room, before = MAX_GROUND_STATE_ROTATIONS - len(point.slopes), point.loss
+        chosen = self._chooser.best(self.loss, point, steps, needed)[:room]
         if not chosen:
             return
         for x, z, place, step in sorted(chosen, key=lambda choice: -choice.step):
@@ -194,12 +192,12 @@ class Growth:
         if point.error <= goal.tolerance and point.leak > _MARGIN * MOST_LEAK:
             self._reweigh(2 * self.loss.leak_price + goal.sector.scale, self.loss.pull)
         point = self.draft.point
-        if goal.shortfall(point._replace(error=point.error / self._allowed)) > 1:
+        if goal.shortfall(point) > 1 or point.error > self._allowed * goal.tolerance:
             return False
         error = goal.true_error(point)
         self.loss.work += goal.sector.true_error_work
         if abs(error) > _MARGIN * goal.tolerance:
-            self._allowed = min(self._allowed, point.error / abs(error))
+            self._allowed = min(self._allowed, _MARGIN * point.error / abs(error))
             return False
         self.draft = self.draft._replace(error=error)
         return True

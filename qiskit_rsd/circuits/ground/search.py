@@ -1,6 +1,6 @@
 """Spends the effort: one circuit is grown first, and jobs then try to beat it.
 
-A job grows a circuit anew, or takes the best so far. It then removes a few rotations and grows
+A job either grows a circuit anew, or removes a few rotations from the best so far and grows
 others, again and again. The effort only says when to stop, so more of it never gives more CX.
 """
 
@@ -16,14 +16,12 @@ from qiskit_rsd.pauli.bits import Bits
 from qiskit_rsd.runtime.runner import Monitor, Runner
 
 # In estimated microseconds of one core. An effort of one buys a multiple of the first circuit's.
-_BUDGET_FACTOR, _MOST_BUDGET, _JOBS_PER_BUDGET = 30, 1.5e7, 12
+_BUDGET_FACTOR, _MOST_BUDGET, _JOBS_PER_BUDGET = 20, 1.5e7, 12
 # This share of each such budget goes into circuits that are grown anew.
 _FRESH_SHARE = 0.3
 _MOST_REMOVED, _NOISE = 4, 2.0
 # A circuit that grows this many CX past the one that it came from is given up.
 _SLACK = 1.0
-# On a device, the layout is fitted to the rotations that a short search without links chooses.
-_PILOT_ROUNDS_PER_QUBIT = 2
 
 
 class _Job(NamedTuple):
@@ -81,24 +79,30 @@ class GroundSearch:
 
     def run(self) -> None:
         """Search."""
-        goal, request = self._goal, self._request
-        placements, size = [Placement()], len(goal.tableau) // 2
-        if request.coupling_map is not None:
-            pilot = Growth(goal, Placement(), self._rng)
-            list(islice(pilot.grow(), _PILOT_ROUNDS_PER_QUBIT * size))
-            placements = self._placements(pilot.strings)
-        work = self._grow_first(placements[0])
+        with Runner(None, 1, None, self._request.progress, "Ground state") as runner:
+            placements = self._fitted_placements(runner)
+            work = self._grow_first(placements[0], runner)
         if self.best.error is not None and self.best.price[0]:
             self._run_jobs(placements, work)
 
-    def _grow_first(self, placement: Placement) -> float:
+    def _fitted_placements(self, runner: Runner) -> list[Placement]:
+        """Fit layouts to the rotations that a short search without links chooses."""
+        if self._request.coupling_map is None:
+            return [Placement()]
+        pilot = Growth(self._goal, Placement(), self._rng)
+        for _ in islice(pilot.grow(), len(self._goal.tableau)):
+            runner.advance(0)
+            if pilot.loss.work > _MOST_BUDGET:
+                break
+        return self._placements(pilot.strings)
+
+    def _grow_first(self, placement: Placement, runner: Runner) -> float:
         growth = Growth(self._goal, placement, self._rng)
         first = least = self._goal.shortfall(growth.draft.point)
-        with Runner(None, 1, None, self._request.progress, "Ground state") as runner:
-            for _ in growth.grow():
-                if (shortfall := self._goal.shortfall(growth.draft.point)) < least:
-                    runner.advance(np.log(least / max(shortfall, 1)) / np.log(max(first, 2)))
-                    self.best, least = growth.draft, max(shortfall, 1)
+        for _ in growth.grow():
+            if (shortfall := max(self._goal.shortfall(growth.draft.point), 1)) <= least:
+                runner.advance(np.log(least / shortfall) / np.log(max(first, 2)))
+                self.best, least = growth.draft, shortfall
         if growth.draft.error is not None:
             self.best = growth.draft
             growth.prune()
