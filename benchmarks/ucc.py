@@ -67,7 +67,8 @@ def _natures(problem: Any) -> Iterator[Ansatz]:
         yield Ansatz(f"{name}, our plugin", *parts, {"init_method": "rsd"})
 
 
-def _ours(problem: Any, device: Any) -> Ansatz:
+def compiled_uccsd(problem: Any, device: Any) -> Ansatz:
+    """Give the route through ``compile_ucc``."""
     done, modes = compile_ucc(problem, coupling_map=device), problem.num_spin_orbitals
     generators = done.mapper.map([generator(each, modes) for each in done.excitations])
     reference = HartreeFock(problem.num_spatial_orbitals, problem.num_particles, done.mapper)
@@ -88,30 +89,41 @@ def _by_pytket(tapered: Ansatz, as_box: bool) -> Ansatz:
     return tapered._replace(name=name, circuit=circuit)
 
 
+def _turned(state: np.ndarray, matrix: Any, angle: float) -> np.ndarray:
+    """Apply ``exp(-i angle G)``, where ``G**3 = G``."""
+    once = matrix @ state
+    return state - 1j * np.sin(angle) * once + (np.cos(angle) - 1) * (matrix @ once)
+
+
+def evolved(state: np.ndarray, matrices: list[Any], angles: np.ndarray) -> np.ndarray:
+    """Apply an ansatz, given as the matrices of its generators."""
+    for matrix, angle in zip(matrices, angles, strict=True):
+        state = _turned(state, matrix, angle)
+    return state
+
+
+def energy_and_slopes(
+    angles: np.ndarray, hamiltonian: Any, start: np.ndarray, matrices: list[Any]
+) -> tuple[float, np.ndarray]:
+    """Give the exact energy of an ansatz, and its gradient."""
+    state, slopes = evolved(start, matrices, angles), np.zeros(len(angles))
+    dual = hamiltonian @ state
+    value = np.vdot(state, dual).real
+    for k in reversed(range(len(angles))):
+        slopes[k] = 2 * np.vdot(dual, matrices[k] @ state).imag
+        state, dual = (_turned(vector, matrices[k], -angles[k]) for vector in (state, dual))
+    return value, slopes
+
+
 def best_angles(ansatz: Ansatz) -> np.ndarray:
-    """Minimise the exact energy. For these generators, ``G**3 = G``."""
-    hamiltonian, start = ansatz.hamiltonian.to_matrix(True), Statevector(ansatz.reference).data
+    """Minimise the exact energy."""
     matrices = [operator.to_matrix(True) for operator in ansatz.generators]
-
-    def turned(state: np.ndarray, matrix: Any, angle: float) -> np.ndarray:
-        once = matrix @ state
-        return state - 1j * np.sin(angle) * once + (np.cos(angle) - 1) * (matrix @ once)
-
-    def energy(angles: np.ndarray) -> tuple[float, np.ndarray]:
-        state, slopes = start, np.zeros(len(angles))
-        for matrix, angle in zip(matrices, angles, strict=True):
-            state = turned(state, matrix, angle)
-        dual = hamiltonian @ state
-        value = np.vdot(state, dual).real
-        for k in reversed(range(len(angles))):
-            slopes[k] = 2 * np.vdot(dual, matrices[k] @ state).imag
-            state, dual = (turned(vector, matrices[k], -angles[k]) for vector in (state, dual))
-        return value, slopes
-
-    return minimize(energy, np.zeros(len(matrices)), jac=True, method="BFGS").x
+    given = ansatz.hamiltonian.to_matrix(True), Statevector(ansatz.reference).data, matrices
+    return minimize(energy_and_slopes, np.zeros(len(matrices)), given, "BFGS", jac=True).x
 
 
-def _exact_energy(ansatz: Ansatz, angles: np.ndarray) -> float:
+def exact_energy(ansatz: Ansatz, angles: np.ndarray) -> float:
+    """Simulate the circuit itself."""
     circuit = transpile(ansatz.circuit.assign_parameters(angles), basis_gates=["cx", "u"])
     return Statevector(circuit).expectation_value(ansatz.hamiltonian).real
 
@@ -122,11 +134,14 @@ def print_gates(cases: list[str]) -> None:
     titles = "Qubits", "Parameters", "Groups", "CX / depth", "On heavy hex", "Seconds"
     for case in cases:
         problem, began = problem_of(case), time.process_time()
-        ours = _ours(problem, None)
+        ours = compiled_uccsd(problem, None)
         searching, ansatzes = time.process_time() - began, list(_natures(problem))
         ansatzes += [_by_pytket(ansatzes[2], as_box) for as_box in (False, True)]
         print_header(case, *titles)
-        for anywhere, placed in [*((a, a) for a in ansatzes), (ours, _ours(problem, device))]:
+        for anywhere, placed in [
+            *((a, a) for a in ansatzes),
+            (ours, compiled_uccsd(problem, device)),
+        ]:
             began = time.process_time()
             counts = [counts_of(anywhere.compiled(basis_gates=BASIS))]
             seconds = time.process_time() - began + searching * (anywhere is ours)
@@ -136,7 +151,7 @@ def print_gates(cases: list[str]) -> None:
             shown = "" if "pytket" in anywhere.name else f"{seconds:.1f}"
             print_row([anywhere.name, *sizes, *(f"{cx} / {depth}" for cx, depth in counts), shown])
         lowest = eigsh(ours.hamiltonian.to_matrix(True), 1, which="SA")[0][0]
-        notes.append(f"{case}: {1e3 * (_exact_energy(ours, best_angles(ours)) - lowest):.2f} mHa")
+        notes.append(f"{case}: {1e3 * (exact_energy(ours, best_angles(ours)) - lowest):.2f} mHa")
     print("\nAbove the lowest energy:", ", ".join(notes))
 
 
@@ -167,10 +182,10 @@ def print_noise() -> None:
         problem = problem_of(case)
         problem = ActiveSpaceTransformer(*active).transform(problem) if active else problem
         column = columns[f"{case} {active or ''}".strip()] = {}
-        for ansatz in [*_natures(problem), _ours(problem, backend)]:
+        for ansatz in [*_natures(problem), compiled_uccsd(problem, backend)]:
             angles = best_angles(ansatz)
             gates, energy = _noisy_energy(ansatz, angles, backend, simulator)
-            column[ansatz.name] = f"{1e3 * (energy - _exact_energy(ansatz, angles)):.0f} ({gates})"
+            column[ansatz.name] = f"{1e3 * (energy - exact_energy(ansatz, angles)):.0f} ({gates})"
     print_header("Error in mHa (CZ)", *columns)
     for name in column:
         print_row([name, *(cells[name] for cells in columns.values())])
