@@ -102,9 +102,9 @@ class CandidateMaker:
             moves, between = relabelled(moves, rest), relabelled(between, rest)
         if self.regions is not None:
             weights = np.zeros((size, size))
-            np.add.at(weights, tuple(moves[:, :2].T), 1)
-            np.add.at(weights, tuple(between[:, :2].T), _BETWEEN_CHAINS)
-            region = self._fitted(weights + weights.T)
+            for pairs, weight in (moves[:, :2], 1), (between[:, :2], _BETWEEN_CHAINS):
+                np.add.at(weights, (pairs, pairs[:, ::-1]), weight)
+            region = self._fitted(weights)
             candidate = self._placed(candidate, region)
             moves = np.column_stack([self._numbers(region)[moves[:, :2]], moves[:, 2]])
         if (links := candidate.rotations.links) is not None:

@@ -10,7 +10,7 @@ from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.fermion.building import lightest_clifford
 from qiskit_rsd.fermion.chains import majorana_factors, to_jordan_wigner
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.runtime.runner import Runner
 from qiskit_rsd.synthesis.networks.fixed_order import in_fixed_order, numberings
@@ -143,7 +143,8 @@ def _swaps_win(swaps: list[SwapPlan], rotations: Rotations, on_device: bool) -> 
     """Tell whether a swap network is sure to beat the beam. It never is if it must be undone."""
     if not swaps or rotations.closes:
         return False
-    long = int(np.count_nonzero(np.logical_or(*split(rotations.strings)).sum(axis=1) > 1))
+    x, z = map(pack_bits, split(rotations.strings))
+    long = int(np.count_nonzero(np.bitwise_count(x | z).sum(axis=1) > 1))
     return on_device or min(each.cx for each in swaps) <= RULES.tight_cx * long
 
 

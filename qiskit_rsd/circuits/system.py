@@ -13,7 +13,7 @@ from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.pauli.columns import string_matrix, to_clifford
-from qiskit_rsd.pauli.conjugation import conjugate, plain_coefficients, take_terms, to_operator
+from qiskit_rsd.pauli.conjugation import conjugate, take_terms
 from qiskit_rsd.pauli.libraries import QUBIT_TYPES, as_sparse_pauli_op
 from qiskit_rsd.runtime.checks import check_coefficients
 from qiskit_rsd.runtime.libraries import find_type
@@ -55,8 +55,8 @@ class System:
             image, typical = real_expressions(image, diagonal)
         else:
             check_hermitian(image, diagonal)
-            real = plain_coefficients(image).real.astype(complex)
-            image = typical = to_operator(image.paulis.x, image.paulis.z, real)
+            real = image.coeffs.real.astype(complex)
+            image = typical = SparsePauliOp(image.paulis, real, ignore_pauli_phase=True, copy=False)
         if is_fermionic and image is typical:
             mapping = mapping.made_for(image)
         return cls(image, typical, mapping, is_fermionic)
@@ -78,13 +78,14 @@ class System:
             conserve: Whether strings that conserve particles only jointly stay together.
             closes: Whether the network must undo its own Clifford.
         """
-        strings = string_matrix(self.image.paulis)
-        blocks = self.mapping.blocks(self.image) if conserve else np.arange(len(strings))
-        acts = strings.any(axis=1) & (self.typical.coeffs != 0)
+        paulis = self.image.paulis
+        blocks = self.mapping.blocks(self.image) if conserve else np.arange(len(paulis))
+        acts = (paulis.x.any(axis=1) | paulis.z.any(axis=1)) & (self.typical.coeffs != 0)
         # Among equals the beam prefers early terms, and large blocks cost most if left over.
         order = np.argsort(np.where(acts, -np.bincount(blocks)[blocks], 0), kind="stable")
-        first = order[: np.count_nonzero(acts)]
-        return self.taken(order), Rotations(strings[first], blocks[first], closes=closes)
+        system, count = self.taken(order), np.count_nonzero(acts)
+        strings = string_matrix(system.image.paulis)[:count]
+        return system, Rotations(strings, blocks[order[:count]], closes=closes)
 
     def taken(self, terms: Ints) -> "System":
         """Reorder the terms."""

@@ -8,17 +8,29 @@ from qiskit_rsd.search import trees
 
 
 def _is_jordan_wigner(majoranas: Bits) -> bool:
-    return np.array_equal(majoranas, trees.jordan_wigner(len(majoranas) // 2))
+    x, z = split(majoranas)
+    size, rows = x.shape[1], np.arange(len(x))
+    return bool(
+        np.count_nonzero(x) == len(x)
+        and x[rows, rows // 2].all()
+        and np.array_equal(z[0::2], np.tri(size, k=-1, dtype=bool))
+        and np.array_equal(z[1::2], np.tri(size, dtype=bool))
+    )
 
 
 def majorana_factors(strings: Bits, majoranas: Bits) -> Bits:
     """Mark for each string the Majorana strings of which it is the product."""
     if not _is_jordan_wigner(majoranas):
         return product(strings, invert_basis(majoranas))
-    x, z = split(strings)
-    # Each factor on a later mode puts a Z here.
-    odd = z ^ x ^ np.logical_xor.accumulate(x[:, ::-1], axis=1)[:, ::-1]
-    return np.stack([x ^ odd, odd], axis=2).reshape(strings.shape)
+    # An X is the product of the Majorana strings up to its mode's first, and a Z of its mode's two.
+    size = len(majoranas) // 2
+    inverse = np.zeros((2, size, size, 2), dtype=bool)
+    inverse[0, ..., 0], inverse[0, ..., 1] = (
+        np.tri(size, dtype=bool),
+        np.tri(size, k=-1, dtype=bool),
+    )
+    inverse[1, np.arange(size), np.arange(size)] = True
+    return product(strings, inverse.reshape(majoranas.shape))
 
 
 def to_jordan_wigner(majoranas: Bits, order: Ints) -> Bits:

@@ -15,7 +15,7 @@ from qiskit_rsd.fermion.states import FockStates
 from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.hamiltonians.labels import to_fermionic_op
 from qiskit_rsd.pauli.bits import Bits, Ints
-from qiskit_rsd.pauli.columns import anticommutation, split, string_matrix, to_clifford
+from qiskit_rsd.pauli.columns import packed_anticommutation, split
 from qiskit_rsd.pauli.conjugation import conjugate, conjugate_strings
 from qiskit_rsd.pauli.conservation import conserving_blocks
 from qiskit_rsd.runtime.limits import check_qubits
@@ -29,7 +29,7 @@ from qiskit_rsd.synthesis.ladders.block_order import in_block_order
 def blocks_of(image: SparsePauliOp, source: Encoding | FermionicMapper) -> Ints:
     """Number the blocks that conserve particles, in an operator that ``source`` gave."""
     parities = source.parities if isinstance(source, Encoding) else None
-    return conserving_blocks(string_matrix(image.paulis), parities)
+    return conserving_blocks(image.paulis, parities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,9 @@ class Mapping:
     @classmethod
     def of(cls, base: Encoding) -> "Mapping":
         """Give the base itself, which may be tapered."""
-        return cls(base.num_modes, base, to_clifford(np.eye(2 * len(base.kept), dtype=bool)))
+        size = 2 * len(base.kept)
+        identity = Clifford(np.eye(size, size + 1, dtype=bool), validate=False, copy=False)
+        return cls(base.num_modes, base, identity)
 
     @classmethod
     def jordan_wigner(cls, num_modes: int) -> "Mapping":
@@ -149,10 +151,8 @@ class Mapping:
     def diagonal(self, strings: Bits) -> Bits:
         """Mark the strings that change no occupation."""
         if self.encoding is None:
-            flips = split(strings)[0]
-        else:
-            flips = anticommutation(strings, self.encoding.parities)
-        return np.count_nonzero(flips, axis=1) == 0
+            return np.logical_not(split(strings)[0].any(axis=1))
+        return np.logical_not(packed_anticommutation(strings, self.encoding.parities).any(axis=1))
 
     def made_for(self, image: SparsePauliOp) -> "Mapping":
         """Record the image of a Hamiltonian, as a search that changed nothing would."""
@@ -163,7 +163,8 @@ class Mapping:
     def followed_by(self, clifford: Clifford) -> "Mapping":
         """Conjugate every image by a Clifford. A search's cost becomes the Pauli weight."""
         x, z, flipped = conjugate_strings(*split(self.clifford.symplectic_matrix), clifford)
-        whole = Clifford(np.column_stack([x, z, flipped ^ self.clifford.phase]), validate=False)
+        tableau = np.column_stack([x, z, flipped ^ self.clifford.phase])
+        whole = Clifford(tableau, validate=False, copy=False)
         if self.search is None:
             return replace(self, clifford=whole)
         return replace(self, clifford=whole, search=self.result, later=clifford)

@@ -35,7 +35,8 @@ def split(strings: Bits) -> tuple[Bits, Bits]:
 
 def renumber(strings: Bits, order: Ints) -> Bits:
     """Make qubit ``order[i]`` qubit ``i``, and drop the qubits that are not listed."""
-    return np.hstack([half[:, order] for half in split(strings)])
+    # Indexing would give an array in column order, which is many times slower to pack.
+    return strings.take(np.append(order, np.add(order, strings.shape[1] // 2)), axis=1)
 
 
 @compact_kernel
@@ -103,10 +104,15 @@ def product(left: Bits, right: Bits) -> Bits:
     return unpack_columns(transform_columns(pack_columns(left), right), len(left))
 
 
+def packed_anticommutation(left: Bits, right: Bits) -> Words:
+    """Give the rows of ``anticommutation``, packed."""
+    swapped = np.roll(pack_columns(right), right.shape[1] // 2, axis=0)
+    return packed_product(pack_bits(left), swapped)
+
+
 def anticommutation(left: Bits, right: Bits) -> Bits:
     """Mark which strings of ``left`` anticommute with which strings of ``right``."""
-    swapped = np.roll(pack_columns(right), right.shape[1] // 2, axis=0)
-    return unpack_bits(packed_product(pack_bits(left), swapped), len(right))
+    return unpack_bits(packed_anticommutation(left, right), len(right))
 
 
 def invert_basis(basis: Bits) -> Bits:
@@ -126,7 +132,7 @@ def is_symplectic(matrix: Bits) -> bool:
 
 def to_clifford(matrix: Bits) -> Clifford:
     """Give a symplectic matrix plus signs. If it maps Z strings to Z strings, it keeps |0...0>."""
-    return Clifford(np.hstack([matrix, np.zeros((len(matrix), 1), dtype=bool)]), validate=False)
+    return Clifford(matrix, validate=False, copy=False)  # Adding the signs makes a copy.
 
 
 def keeps_vacuum(clifford: Clifford) -> bool:

@@ -27,8 +27,9 @@ class PackedStrings(NamedTuple):
 
 def pack_strings(x: Bits, z: Bits, negative: Bits) -> PackedStrings:
     """Pack Hermitian strings with their signs."""
-    turns = (x & z).sum(axis=1, dtype=np.int64) + np.where(negative, 2, 0)
-    return PackedStrings(np.hstack([pack_bits(x), pack_bits(z)]), turns & 3)
+    xs, zs = pack_bits(x), pack_bits(z)
+    turns = np.bitwise_count(xs & zs).sum(axis=1, dtype=np.int64) + np.where(negative, 2, 0)
+    return PackedStrings(np.hstack([xs, zs]), turns & 3)
 
 
 def unpack_rows(rows: Words, num_qubits: int) -> tuple[Bits, Bits]:
@@ -89,7 +90,8 @@ def to_operator(x: Bits, z: Bits, coefficients: np.ndarray) -> SparsePauliOp:
 
 def take_terms(operator: SparsePauliOp, terms: Ints | Bits) -> SparsePauliOp:
     """Select terms whose strings carry no phase, faster than indexing does."""
-    return to_operator(operator.paulis.x[terms], operator.paulis.z[terms], operator.coeffs[terms])
+    paulis, coefficients = operator.paulis[terms], operator.coeffs[terms]
+    return SparsePauliOp(paulis, coefficients, ignore_pauli_phase=True, copy=False)
 
 
 def plain_coefficients(operator: SparsePauliOp) -> np.ndarray:

@@ -7,9 +7,10 @@ a mode that they do not flip act on it independently, which splits the parts fur
 """
 
 import numpy as np
+from qiskit.quantum_info import PauliList
 
-from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits
-from qiskit_rsd.pauli.columns import anticommutation, packed_product, split
+from qiskit_rsd.pauli.bits import Bits, Ints, Words, pack_bits, unpack_bits
+from qiskit_rsd.pauli.columns import pack_columns, packed_product
 
 
 def label_rows(*parts: np.ndarray) -> Ints:
@@ -21,43 +22,50 @@ def label_rows(*parts: np.ndarray) -> Ints:
     return labels
 
 
-def _linear_hashes(strings: Bits) -> Words:
-    """Hash so that the hash of a product is the XOR of the hashes."""
-    noise = np.random.PCG64(0).random_raw((strings.shape[1], 1))
-    return packed_product(pack_bits(strings), noise)[:, 0]
+def _times(x: Words, z: Words, matrix: Words) -> Words:
+    """Multiply a string matrix, of which each half is packed, by packed rows."""
+    half = len(matrix) // 2
+    return packed_product(x, matrix[:half]) ^ packed_product(z, matrix[half:])
 
 
-def _without_flipped_parities(strings: Bits, parities: Bits, flips: Bits, groups: Ints) -> Words:
+def _without_flipped_parities(
+    x: Words, z: Words, parities: Bits, flips: Words, groups: Ints
+) -> Words:
     """Hash the strings alike if they differ by parities of the modes that their group flips.
 
     A collision only joins two blocks, which does no harm.
     """
-    rows, modes = np.divmod(np.flatnonzero(flips), flips.shape[1])
+    # The hash of a product is the XOR of the hashes.
+    noise = np.random.PCG64(0).random_raw((parities.shape[1], 1))
+    rows, modes = np.divmod(np.flatnonzero(unpack_bits(flips, len(parities))), len(parities))
     ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
     bases = np.zeros((ranks.max(initial=-1) + 1, len(flips)), dtype=np.uint64)
-    bases[ranks, rows] = _linear_hashes(parities)[modes]
-    hashes = _linear_hashes(strings)
+    bases[ranks, rows] = packed_product(pack_bits(parities), noise)[modes, 0]
+    hashes = _times(x, z, noise)[:, 0]
     for rank, pivots in enumerate(bases):
         bases[rank + 1 :] = np.minimum(bases[rank + 1 :], bases[rank + 1 :] ^ pivots)
         hashes = np.minimum(hashes, hashes ^ pivots[groups])
     return hashes
 
 
-def conserving_blocks(strings: Bits, parities: Bits | None) -> Ints:
+def conserving_blocks(paulis: PauliList, parities: Bits | None) -> Ints:
     """Number each string's block. A string that flips no mode is a block by itself.
 
     Args:
-        strings: A string matrix.
+        paulis: The strings.
         parities: The strings ``1 - 2n`` of the modes. None means some unknown Z strings.
     """
-    flips = split(strings)[0] if parities is None else anticommutation(strings, parities)
-    groups = label_rows(pack_bits(flips))
+    x = flips = pack_bits(paulis.x)
+    z = pack_bits(paulis.z)
+    if parities is not None:
+        flips = _times(x, z, np.roll(pack_columns(parities), paulis.num_qubits, axis=0))
+    groups = label_rows(flips)
     members = np.zeros(groups.max(initial=-1) + 1, dtype=np.int64)
-    members[groups] = np.arange(len(strings))
-    x, z, other = pack_bits(split(strings)[0]), pack_bits(split(strings)[1]), members[groups]
+    members[groups] = np.arange(len(x))
+    other = members[groups]
     parts = np.bitwise_count(x & z[other] ^ z & x[other]).sum(axis=1, dtype=np.int64) & 1
     if parities is None:
-        rest = np.where(flips.any(axis=1), 0, np.arange(len(strings)))
+        rest = np.where(flips.any(axis=1), 0, np.arange(len(x)))
     else:
-        rest = _without_flipped_parities(strings, parities, flips[members], groups)
+        rest = _without_flipped_parities(x, z, parities, flips[members], groups)
     return label_rows(2 * groups + parts, rest)

@@ -165,11 +165,19 @@ def _turn(circuit: _Writer, count: int, qubit: int, letter: int, goal: int) -> i
 
 
 @helper
-def _locate(circuit: _Writer, row: int) -> tuple[int, int, bool]:
+def qubit_of(columns: Words, row: int, near: int) -> int:
+    """Find the qubit of a string of weight one, looking first at the numbers around ``near``."""
+    for change in range(len(columns)):
+        qubit = near ^ change
+        if qubit < len(columns) // 2 and letter_at(columns, qubit, row):
+            return qubit
+    return near
+
+
+@helper
+def _locate(circuit: _Writer, row: int, near: int) -> tuple[int, int, bool]:
     """Give the qubit and the letter of a string of weight one, and whether it is negative."""
-    qubit = 0
-    while not letter_at(circuit.columns, qubit, row):
-        qubit += 1
+    qubit = qubit_of(circuit.columns, row, near)
     negative = circuit.signs[row >> 6] & bit_mask(row) > 0
     return qubit, letter_at(circuit.columns, qubit, row), negative
 
@@ -177,24 +185,26 @@ def _locate(circuit: _Writer, row: int) -> tuple[int, int, bool]:
 @compact_kernel
 def _realize(circuit: _Writer, steps: Ints, owners: Ints) -> int:
     """Give the number of gates, and fill ``owners`` with the input that ends on each qubit."""
-    frames, size, count = circuit.frames, len(owners), 0
+    frames, size, count, qubit = circuit.frames, len(owners), 0, 0
     for index in range(len(steps)):
         a, b, move = steps[index, 0], steps[index, 1], steps[index, 2]
         if b == ROTATE:
-            qubit, letter, negative = _locate(circuit, 2 * size + a)
+            qubit, letter, negative = _locate(circuit, 2 * size + a, qubit)
             count = _emit(circuit, count, RX - 1 + letter, qubit, ~a if negative else a)
             continue
         p, q = frames[a, move // 3 + 1], frames[b, move % 3 + 1]
         if q == Z or (p == X and q == Y):  # The other direction needs fewer basis changes.
             a, b, p, q = b, a, q, p
         count = _turn(circuit, _turn(circuit, count, a, p, Z), b, q, X)
-        count = _emit(circuit, count, CX, a, b)
+        count, qubit = _emit(circuit, count, CX, a, b), a
     for source in range(size):
-        qubit, letter, _ = _locate(circuit, size + source)
+        qubit, letter, _ = _locate(circuit, size + source, source)
         owners[qubit], count = source, _turn(circuit, count, qubit, letter, Z)
-        if _locate(circuit, source)[1] != X:
+        if _locate(circuit, source, qubit)[1] != X:
             count = _emit(circuit, count, S, qubit, qubit)
-        pauli = Z * _locate(circuit, source)[2] + X * _locate(circuit, size + source)[2]
+        pauli = (
+            Z * _locate(circuit, source, qubit)[2] + X * _locate(circuit, size + source, qubit)[2]
+        )
         if pauli:
             count = _emit(circuit, count, pauli, qubit, qubit)
     return count

@@ -100,7 +100,11 @@ class TrotterErrors:
         mapping: Mapping | None = None,
     ) -> None:
         strings, angles = string_matrix(operator.paulis), time * plain_coefficients(operator).real
-        blocks = conserving_blocks(strings, None) if mapping is None else mapping.blocks(operator)
+        blocks = (
+            conserving_blocks(operator.paulis, None)
+            if mapping is None
+            else mapping.blocks(operator)
+        )
         self._acts = strings.any(axis=1) & (angles != 0)
         self._terms, self._state = Terms(strings, angles, blocks).take(self._acts), state
         self._mapping = mapping or Mapping.jordan_wigner(operator.num_qubits)

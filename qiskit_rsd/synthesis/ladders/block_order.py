@@ -29,6 +29,9 @@ _TOLERANCE = 1e-10
 _MOST_TRIAL_LETTERS = 10_000_000
 _MOST_INTERLEAVED = 64
 
+# Each byte with its bits two places apart.
+_SPREAD = np.array([int(f"{byte:b}", 4) for byte in range(256)], dtype="<u2")
+
 _HALF_BLOCK, _HALF_NEST, _ALL = range(3)
 
 
@@ -65,8 +68,8 @@ def find_nesting(operator: SparsePauliOp, blocks: Ints) -> Nesting:
     nests, halves, twins = blocks.copy(), np.zeros(count, dtype=np.int64), np.full(count, -1)
     if operator.coeffs.dtype == object:
         return Nesting(nests, halves, twins)
-    x, z = operator.paulis.x, operator.paulis.z
-    letters = pack_bits(np.stack([x, z], axis=2).reshape(count, -1))
+    x, z = pack_bits(operator.paulis.x), pack_bits(operator.paulis.z)
+    letters = (_SPREAD[x.view(np.uint8)] | _SPREAD[z.view(np.uint8)] << 1).view("<u8")
     by_block = np.lexsort((*letters.T, blocks))
     sizes = np.bincount(blocks)[blocks[by_block]]
     # A block of two is written as one of four, with each string twice.
@@ -206,7 +209,7 @@ def order_blocks(operator: SparsePauliOp, blocks: Ints) -> Ints:
     free = order_terms(x, z)
     nests, halves, twins = (part[free] for part in find_nesting(operator, blocks))
     tour = _Tour(
-        *sparse_rows(x[free], z[free]),
+        *sparse_rows(pack_bits(x)[free], pack_bits(z)[free]),
         twins=np.where(twins < 0, -1, np.argsort(free)[twins]),
         paired=(twins >= 0) & (np.bincount(blocks)[blocks[free]] == 2),
         links=_linked_lists(2 * blocks[free] + halves, 2 * nests + halves, np.zeros_like(free)),

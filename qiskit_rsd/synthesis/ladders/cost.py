@@ -17,7 +17,7 @@ lone SX between them, and nothing merges.
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_rsd.pauli.bits import Bits, Ints
+from qiskit_rsd.pauli.bits import ONE, Bits, Ints, Words, pack_bits, trailing_zeros
 from qiskit_rsd.runtime.jit import compact_kernel, inlined
 
 Letters = NDArray[np.uint8]
@@ -35,12 +35,27 @@ def letters_of(x: Bits, z: Bits) -> Letters:
     return np.ascontiguousarray(x.view(np.uint8) + 2 * z.view(np.uint8))
 
 
-def sparse_rows(x: Bits, z: Bits) -> tuple[Ints, Ints]:
-    """List each term's sites, highest qubit first, as ``sites[starts[t] : starts[t + 1]]``."""
-    letters = letters_of(x, z)[:, ::-1]
-    terms, columns = np.nonzero(letters)
-    starts = np.searchsorted(terms, np.arange(len(x) + 1))
-    return starts, 4 * (x.shape[1] - 1 - columns) + letters[terms, columns]
+def sparse_rows(x: Words, z: Words) -> tuple[Ints, Ints]:
+    """List each packed term's sites, highest qubit first: ``sites[starts[t] : starts[t + 1]]``."""
+    starts = np.append(0, np.bitwise_count(x | z).sum(axis=1, dtype=np.int64).cumsum())
+    sites = np.empty(starts[-1], dtype=np.int64)
+    _fill_sites(x, z, starts, sites)
+    return starts, sites
+
+
+@compact_kernel
+def _fill_sites(x: Words, z: Words, starts: Ints, sites: Ints) -> None:
+    for term in range(len(x)):
+        place = starts[term + 1]
+        for word in range(x.shape[1]):
+            left = x[term, word] | z[term, word]
+            while left:
+                bit = np.uint64(trailing_zeros(left))
+                letter = np.int64(x[term, word] >> bit & ONE) + 2 * np.int64(
+                    z[term, word] >> bit & ONE
+                )
+                place, left = place - 1, left & (left - ONE)
+                sites[place] = 4 * (64 * word + np.int64(bit)) + letter
 
 
 def ladder_cx(x: Bits, z: Bits) -> int:
@@ -59,7 +74,7 @@ def ladder_cx(x: Bits, z: Bits) -> int:
         >>> ladder_cx(paulis.x, paulis.z)
         6
     """
-    return int(_count_cx(*sparse_rows(x, z), np.full(x.shape[1], -1)))
+    return int(_count_cx(*sparse_rows(pack_bits(x), pack_bits(z)), np.full(x.shape[1], -1)))
 
 
 @inlined

@@ -8,9 +8,9 @@ refines the lexicographic order of Hastings et al., arXiv:1403.1539.
 
 import numpy as np
 
-from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, trailing_zeros
+from qiskit_rsd.pauli.bits import ONE, ZERO, Bits, Ints, Words, pack_bits, trailing_zeros
 from qiskit_rsd.runtime.jit import compact_kernel, inlined
-from qiskit_rsd.synthesis.ladders.cost import MERGING_DEPTH, Letters, ladder_cx, letters_of
+from qiskit_rsd.synthesis.ladders.cost import MERGING_DEPTH, ladder_cx, letters_of, sparse_rows
 from qiskit_rsd.synthesis.ladders.sifting import sifted_orders
 
 # A gate's key is 8 * its qubits + its kind, and its kind is 2 * the upper letter + the lower z bit.
@@ -41,14 +41,13 @@ def order_terms(x: Bits, z: Bits) -> Ints:
     """
     if len(x) < 2:
         return np.arange(len(x))
-    letters = letters_of(x, z)
-    num_terms, num_qubits = letters.shape
+    num_terms, num_qubits = x.shape
+    ends, sites = sparse_rows(pack_bits(x), pack_bits(z))
     words = np.zeros(((num_qubits + 31) // 32, num_terms), dtype=np.uint64)
     gate_keys = np.zeros((MERGING_DEPTH, num_terms), dtype=np.int64)
-    weights = np.zeros(num_terms, dtype=np.int64)
-    _fill_sort_keys(letters, words, gate_keys, weights)
+    _fill_sort_keys(ends, sites, num_qubits, words, gate_keys)
     order = np.lexsort((*words, *gate_keys[::-1]))
-    gate_keys, weights = np.take(gate_keys, order, axis=1), weights[order]
+    gate_keys, weights = np.take(gate_keys, order, axis=1), np.diff(ends)[order]
 
     # Terms whose first gates lie on different qubits cancel nothing, so such blocks may stand in
     # any order. Put them in layers that run side by side, long blocks with long ones. Diagonal
@@ -56,11 +55,10 @@ def order_terms(x: Bits, z: Bits) -> Ints:
     pairs = gate_keys[0] // _KINDS
     bounds = np.flatnonzero(np.concatenate(([True], pairs[1:] != pairs[:-1], [True])))
     starts, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
-    diagonal = ~np.logical_or.reduceat(x[order].any(axis=1), starts)
+    diagonal = ~np.logical_or.reduceat(np.take(x.any(axis=1), order), starts)
     blocks = np.lexsort((-np.add.reduceat(weights, starts), diagonal))
     layers = np.zeros_like(blocks)
-    taken, touched = np.zeros((2, num_qubits), np.uint64)
-    _fill_layers(letters, order, bounds, blocks, taken, touched, layers)
+    _fill_layers(ends, sites, order, bounds, blocks, np.zeros(num_qubits, np.uint64), layers)
     blocks = blocks[np.lexsort((layers, diagonal[blocks]))]
     moves = np.empty_like(starts)
     moves[blocks] = np.cumsum(sizes[blocks]) - sizes[blocks] - starts[blocks]
@@ -74,61 +72,46 @@ def order_terms(x: Bits, z: Bits) -> Ints:
 
 
 @compact_kernel
-def _fill_sort_keys(letters: Letters, words: Words, gate_keys: Ints, weights: Ints) -> None:
-    """Find each term's letters packed 32 to a word, the keys of its top gates, and its weight."""
-    num_terms, num_qubits = letters.shape
-    for term in range(num_terms):
-        weight = upper = 0
-        for qubit in range(num_qubits - 1, -1, -1):
-            letter = int(letters[term, qubit])
+def _fill_sort_keys(
+    starts: Ints, sites: Ints, num_qubits: int, words: Words, gate_keys: Ints
+) -> None:
+    """From ``sparse_rows``, pack each term's letters 32 to a word, and key its top gates."""
+    for term in range(len(starts) - 1):
+        upper = 0
+        for depth in range(starts[term + 1] - starts[term]):
+            qubit, letter = divmod(sites[starts[term] + depth], 4)
             words[qubit >> 5, term] |= np.uint64(letter) << np.uint64(2 * (qubit & 31))
-            if weight <= MERGING_DEPTH and letter:
-                if weight == 0:
-                    gate_keys[0, term] = _KINDS * (qubit + 1) * (num_qubits + 1)
-                else:
-                    gate_keys[weight - 1, term] += _KINDS * (qubit + 1) + 2 * upper + (letter >> 1)
-                upper = letter
-            if letter:
-                weight += 1
-        weights[term] = weight
+            if depth == 0:
+                gate_keys[0, term] = _KINDS * (qubit + 1) * (num_qubits + 1)
+            elif depth <= MERGING_DEPTH:
+                gate_keys[depth - 1, term] += _KINDS * (qubit + 1) + 2 * upper + (letter >> 1)
+            upper = letter
 
 
 @compact_kernel
 def _fill_layers(
-    letters: Letters,
-    order: Ints,
-    bounds: Ints,
-    blocks: Ints,
-    taken: Words,
-    touched: Words,
-    layers: Ints,
+    starts: Ints, sites: Ints, order: Ints, bounds: Ints, blocks: Ints, taken: Words, layers: Ints
 ) -> None:
     """Give each block in turn the first of 64 layers in which its qubits are free, or else 64.
 
     Args:
-        letters: The ``(terms, qubits)`` letters.
+        starts: Where each term's sites begin, from ``sparse_rows``.
+        sites: The sites of all the terms.
         order: The terms, sorted into blocks.
         bounds: Block ``b`` is ``order[bounds[b] : bounds[b + 1]]``.
         blocks: The order in which the blocks choose.
         taken: Zeros, for the mask of each qubit's busy layers.
-        touched: Zeros, to mark one block's qubits.
         layers: Gets the layer of each entry of ``blocks``.
     """
-    num_qubits = letters.shape[1]
     for turn in range(len(blocks)):
-        for index in range(bounds[blocks[turn]], bounds[blocks[turn] + 1]):
-            term = order[index]
-            for qubit in range(num_qubits):
-                touched[qubit] |= letters[term, qubit]
-        busy = ZERO
-        for qubit in range(num_qubits):
-            if touched[qubit]:
-                busy |= taken[qubit]
+        terms, busy = order[bounds[blocks[turn]] : bounds[blocks[turn] + 1]], ZERO
+        for term in terms:
+            for place in range(starts[term], starts[term + 1]):
+                busy |= taken[sites[place] >> 2]
         layers[turn] = trailing_zeros(~busy)
-        for qubit in range(num_qubits):
-            if touched[qubit]:
-                taken[qubit] |= ~busy & (busy + ONE)
-                touched[qubit] = 0
+        for term in terms:
+            for place in range(starts[term], starts[term + 1]):
+                taken[sites[place] >> 2] |= ~busy & (busy + ONE)
 
 
 @compact_kernel

@@ -20,7 +20,7 @@ from qiskit_rsd.pauli.bits import (
     trailing_zeros,
     unpack_bits,
 )
-from qiskit_rsd.pauli.columns import pack_columns, packed_product
+from qiskit_rsd.pauli.columns import packed_anticommutation
 from qiskit_rsd.pauli.moves import controlled_pauli
 from qiskit_rsd.runtime.jit import compact_kernel, inlined
 from qiskit_rsd.synthesis.networks import lanes
@@ -102,9 +102,9 @@ def close_transitively(later: Words) -> None:
 
 def new_order(strings: Bits, blocks: Ints | None, goal: int) -> Order:
     """Find the constraints. Without ``blocks``, the rotations keep their order."""
-    count, size = len(strings), strings.shape[1] // 2
+    count = len(strings)
     siblings = np.arange(count)
-    later = packed_product(pack_bits(strings), np.roll(pack_columns(strings), size, axis=0))
+    later = packed_anticommutation(strings, strings)
     if blocks is None:
         later &= pack_bits(~np.tri(count, dtype=bool))
         close_transitively(later)
@@ -116,6 +116,10 @@ def new_order(strings: Bits, blocks: Ints | None, goal: int) -> Order:
         siblings[by_block] = following
     blocked, begun = np.zeros((2, later.shape[1]), np.uint64)
     return Order(later, siblings, goal, np.zeros(count, np.int64), blocked, begun)
+
+
+def _whole_words(values: np.ndarray) -> np.ndarray:
+    return np.append(values, np.zeros(-len(values) % 64, dtype=values.dtype))
 
 
 def new_state(
@@ -132,9 +136,10 @@ def new_state(
         layers: By qubit, the layer of its last move.
     """
     count, first = len(strings), len(strings) + -len(strings) % 64
-    rows = np.zeros((first + len(frame) + -len(frame) % 64, strings.shape[1]), dtype=bool)
-    rows[:count], rows[first : first + len(frame)] = strings, frame
-    planes, found, keys = measure(rows, costs)
+    parts = [measure(each, costs) for each in ([strings, frame] if len(frame) else [strings])]
+    planes = np.concatenate([part.planes for part in parts], axis=2)
+    found = np.concatenate([_whole_words(part.costs) for part in parts])
+    keys = np.concatenate([_whole_words(part.keys) for part in parts])
     blockers = np.zeros(0, dtype=np.int16)
     if fixed is not None:
         blockers = unpack_bits(fixed.later, first).sum(axis=0, dtype=np.int16)

@@ -9,7 +9,7 @@ from qiskit_rsd.pauli.bits import Bits, Ints, Words
 from qiskit_rsd.pauli.columns import pack_columns, padded_columns, split, unpack_columns
 from qiskit_rsd.pauli.moves import apply_move, letter_at, move_number
 from qiskit_rsd.runtime.jit import compact_kernel, kernel
-from qiskit_rsd.synthesis.gate_list import ROTATE
+from qiskit_rsd.synthesis.gate_list import ROTATE, qubit_of
 from qiskit_rsd.synthesis.ladders.cost import letters_of
 
 NO_STEPS = np.zeros((0, 3), dtype=np.int64)
@@ -27,14 +27,16 @@ def rotations_of(steps: Ints) -> Ints:
 
 @kernel
 def _follow(columns: Words, steps: Ints, layers: Ints, sites: Ints) -> None:
+    qubit = 0
     for index in range(len(steps)):
         a, b = steps[index, 0], steps[index, 1]
-        if b != ROTATE:
+        if b == ROTATE:
+            qubit = qubit_of(columns, a, qubit)
+            sites[index, 0] = sites[index, 1] = 4 * qubit + letter_at(columns, qubit, a)
+        else:
             apply_move(columns, a, b, steps[index, 2])
             layers[a] = layers[b] = max(layers[a], layers[b]) + 1
-        for qubit in range(len(layers) * (b == ROTATE)):
-            if letter_at(columns, qubit, a):
-                sites[index, 0] = sites[index, 1] = 4 * qubit + letter_at(columns, qubit, a)
+            qubit = a
 
 
 def after_moves(strings: Bits, steps: Ints, layers: Ints | None = None) -> tuple[Bits, Ints]:

@@ -44,7 +44,7 @@ def routed_cx(*arguments):
 def placed(operator, device, **options):
     identity = np.eye(2 * operator.num_qubits, dtype=bool)
     graph = usable_graph(device, operator.num_qubits)
-    blocks = conserving_blocks(string_matrix(operator.paulis), None)
+    blocks = conserving_blocks(operator.paulis, None)
     tableau, *rest = place(
         operator, blocks, graph, [identity], identity, True, Options(effort=0.1, **options)
     )

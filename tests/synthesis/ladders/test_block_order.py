@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import random_pauli_list
 
+from qiskit_rsd.pauli.bits import pack_bits
 from qiskit_rsd.runtime.jit import kernel
 from qiskit_rsd.synthesis.ladders import block_order
 from qiskit_rsd.synthesis.ladders.cost import ladder_cx, sparse_rows
@@ -19,7 +20,7 @@ def test_the_tour_prefers_the_neighbour_that_cancels_most_and_knows_what_commute
     paulis = paulis[np.argsort(paulis.to_labels())]
     flags, terms = np.zeros(80, dtype=bool), np.arange(80)
     tour = block_order._Tour(
-        *sparse_rows(paulis.x, paulis.z),
+        *sparse_rows(pack_bits(paulis.x), pack_bits(paulis.z)),
         twins=terms,
         paired=flags,
         links=block_order._linked_lists(np.zeros_like(terms)),
