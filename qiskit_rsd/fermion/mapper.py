@@ -1,6 +1,5 @@
 """The mapper for Qiskit Nature."""
 
-import copy
 import os
 from collections import abc
 from collections.abc import Sequence
@@ -274,7 +273,9 @@ def with_layout(
     mapping = mapper._mapping.with_layout(layout)
     if (mapping.layout, controlled) == (mapper._mapping.layout, mapper._controlled):
         return mapper
-    placed = copy.copy(mapper)  # It may be of a subclass, or carry a user's attributes.
+    # It may be of a subclass, or carry a user's attributes. `copy` would save and load it.
+    placed = object.__new__(type(mapper))
+    placed.__dict__.update(mapper.__dict__)
     placed._mapping, placed._controlled = mapping, controlled
     return placed
 

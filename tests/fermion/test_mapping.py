@@ -8,7 +8,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import RSDMapper, models, pauli_weight
 from qiskit_rsd.fermion import building
-from qiskit_rsd.fermion.mapper import mapping_of
+from qiskit_rsd.fermion.mapper import mapping_of, with_layout
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.fermion.tapering import taper_encoding
 from qiskit_rsd.hamiltonians import as_hamiltonian
@@ -78,3 +78,20 @@ def test_idle_modes_are_left_out_of_the_search(odd, cost, monkeypatch):
     history = mapper.result.history
     assert (history[0], history[-1]) == (pauli_weight(plain), pauli_weight(mapper.map(operator)))
     assert history[-1] <= 3 * plain.size
+
+
+def test_a_layout_keeps_a_subclass_and_its_attributes_and_computes_nothing():
+    class Named(RSDMapper):
+        pass
+
+    mapping = Mapping.jordan_wigner(2)
+    mapper = Named(mapping)
+    mapper.name = "mine"
+    placed = with_layout(mapper, [3, 1])
+    assert (type(placed), placed.name, placed.layout, mapper.layout) == (
+        Named,
+        "mine",
+        [3, 1],
+        None,
+    )
+    assert "result" not in vars(mapping)
