@@ -113,8 +113,9 @@ class Regions:
             pairs: The logical qubits of those, or of a part that repeats. None spreads them evenly.
             needed: Which logical qubits must stay coupled. None keeps all the layout's links.
         """
-        region, size = self.of_layout(layout), len(layout)
-        if region is None or size >= _WIDE or not (self.readouts.any() or (self.prices != 1).any()):
+        size = len(layout)
+        region = self.of_layout(layout) if size < _WIDE else None
+        if region is None or not (self.readouts.any() or (self.prices != 1).any()):
             return tuple(layout)
         needed = self.coupled[np.ix_(region, region)] if needed is None else needed
         pairs, counts = np.argwhere(needed) if pairs is None else pairs, np.zeros((size, size))
