@@ -61,7 +61,7 @@ class Links:
         return Links.of(tree | tree.T, self.prices)
 
     def path(self, a: int, b: int) -> list[int]:
-        """List the qubits from ``a`` to another qubit ``b``."""
+        """List the qubits from ``a`` to ``b``."""
         from_a = self.distances[a]
         if from_a[b] > 1 and not self.num_rings:  # A tree has one path, so it needs no table.
             between = np.flatnonzero(from_a + self.distances[b] == from_a[b])
@@ -69,7 +69,7 @@ class Links:
         qubits = [a]
         while self.distances[b, qubits[-1]] > 1:
             qubits.append(int(self.towards[b, qubits[-1]]))
-        return [*qubits, b]
+        return qubits if a == b else [*qubits, b]
 
 
 def links_of(regions: Regions, region: Ints) -> Links | None:

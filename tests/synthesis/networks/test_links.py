@@ -1,4 +1,4 @@
-from itertools import pairwise, permutations
+from itertools import pairwise, product
 
 import pytest
 import rustworkx as rx
@@ -17,7 +17,7 @@ GRAPHS = [
 def test_paths_are_shortest(graph):
     links, distances = Links.of(rx.adjacency_matrix(graph) > 0), rx.distance_matrix(graph)
     assert (links.distances == distances).all()
-    for a, b in permutations(graph.node_indices(), 2):
+    for a, b in product(graph.node_indices(), repeat=2):
         path = links.path(a, b)
         assert (path[0], path[-1], len(path)) == (a, b, distances[a, b] + 1)
         assert all(graph.has_edge(*link) for link in pairwise(path))
