@@ -11,15 +11,20 @@ from qiskit.quantum_info import Clifford
 
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.generators import MappedGenerator, coefficients, joined, read_generators
 from qiskit_rsd.circuits.known_state import Evolutions, KnownState, reduced
-from qiskit_rsd.circuits.own_mapping import in_own_mapping
 from qiskit_rsd.circuits.parameters import check_factors
 from qiskit_rsd.circuits.pipeline import Outcome, best_network
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.preparation import Preparation
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.sequences.generators import (
+    MappedGenerator,
+    coefficients,
+    joined,
+    read_generators,
+)
+from qiskit_rsd.circuits.sequences.own_mapping import in_own_mapping
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.fermion.mapping import Mapping

@@ -9,9 +9,9 @@ import numpy as np
 from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import Clifford
 
-from qiskit_rsd.circuits.ansatz import new_mapper, reference_of
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.checks import hermitian_image
+from qiskit_rsd.circuits.ground.ansatz import new_mapper, reference_of
 from qiskit_rsd.circuits.ground.growth import (
     MOST_LEAK,
     Draft,

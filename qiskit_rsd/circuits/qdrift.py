@@ -13,11 +13,11 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_rsd.circuits.blueprint import Blueprint
 from qiskit_rsd.circuits.checks import check_angles, checked_time, hermitian_image
 from qiskit_rsd.circuits.evolutions import Compiler, checked_state, device_of
-from qiskit_rsd.circuits.generators import MappedGenerator
-from qiskit_rsd.circuits.hermitian_terms import HermitianTerms
 from qiskit_rsd.circuits.observables import fermionic_observable
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
+from qiskit_rsd.circuits.sequences.generators import MappedGenerator
+from qiskit_rsd.circuits.sequences.hermitian_terms import HermitianTerms
 from qiskit_rsd.device.embedding import string_interactions
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of, with_layout
 from qiskit_rsd.fermion.mapping import Mapping

@@ -10,8 +10,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd.circuits.blueprint import Blueprint
+from qiskit_rsd.circuits.dynamics.recipe import TrotterRecipe
 from qiskit_rsd.circuits.observables import fermionic_observable, qubit_observable, widened
-from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.circuits.saved import from_plain_data, load_fields, save_fields, to_pickled_state
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of, with_layout
 from qiskit_rsd.pauli.bits import Floats

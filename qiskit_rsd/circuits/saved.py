@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from qiskit.exceptions import QiskitError
 
 from qiskit_rsd.circuits import plain_data
-from qiskit_rsd.circuits.recipe import TrotterRecipe
+from qiskit_rsd.circuits.dynamics.recipe import TrotterRecipe
 from qiskit_rsd.fermion import saved
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.runtime.atomic import write_atomically

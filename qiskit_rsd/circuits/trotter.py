@@ -10,18 +10,18 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 
 from qiskit_rsd.circuits.checks import check_angles, check_formula, check_rotations, checked_time
-from qiskit_rsd.circuits.control import without_control
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.draft import Draft
-from qiskit_rsd.circuits.formulas import Formula, leading_terms
+from qiskit_rsd.circuits.dynamics.control import without_control
+from qiskit_rsd.circuits.dynamics.draft import Draft
+from qiskit_rsd.circuits.dynamics.formulas import Formula, leading_terms
+from qiskit_rsd.circuits.dynamics.slater import prepare
+from qiskit_rsd.circuits.dynamics.system import System
+from qiskit_rsd.circuits.dynamics.tolerance import Goal, WholePrice, warn_of_limits
 from qiskit_rsd.circuits.parameters import check_factors
 from qiskit_rsd.circuits.pipeline import best_network, despite_ctrl_c
 from qiskit_rsd.circuits.planner import Task
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
-from qiskit_rsd.circuits.slater import prepare
-from qiskit_rsd.circuits.system import System
-from qiskit_rsd.circuits.tolerance import Goal, WholePrice, warn_of_limits
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.runtime.checks import check_flag
 from qiskit_rsd.synthesis.networks.rotations import Rotations

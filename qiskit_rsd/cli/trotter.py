@@ -9,8 +9,8 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
 
 from qiskit_rsd.circuits.checks import check_angles, check_rotations
-from qiskit_rsd.circuits.formulas import Formula
-from qiskit_rsd.circuits.system import System
+from qiskit_rsd.circuits.dynamics.formulas import Formula
+from qiskit_rsd.circuits.dynamics.system import System
 from qiskit_rsd.circuits.trotter import compile_trotter
 from qiskit_rsd.cli.topology import Placed, build_device
 from qiskit_rsd.device.counting import default_pipeline, two_qubit_depth

@@ -59,8 +59,9 @@ class SearchInterrupted(KeyboardInterrupt):
 
     Attributes:
         result: The ``SearchResult`` so far.
-        mapper: An ``RSDMapper`` that is ready for use, or None if the search was ``optimize``.
-        compiled: From ``compile_trotter`` and ``compile_ucc``, the best ``CompiledCircuit`` so far.
+        mapper: An ``RSDMapper`` that is ready for use, or None if the search has no one mapper.
+        compiled: From a compiler, the best ``CompiledCircuit`` so far. From ``compile_qdrift``, the
+            list of those that are finished.
     """
 
     def __init__(self, result: SearchResult, mapper: Any = None, compiled: Any = None) -> None:

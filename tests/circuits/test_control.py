@@ -10,7 +10,7 @@ from qiskit_nature.second_q.operators import FermionicOp
 from scipy.linalg import block_diag
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
-from qiskit_rsd.circuits import control
+from qiskit_rsd.circuits.dynamics import control
 from tests.circuits.devices import DEVICES, assert_on_device
 from tests.circuits.test_trotter import PROBLEMS, product_formula
 from tests.oracles import assert_same_operator

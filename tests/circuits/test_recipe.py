@@ -4,7 +4,7 @@ import pytest
 from qiskit.circuit import Parameter
 
 from qiskit_rsd import compile_trotter
-from qiskit_rsd.circuits.recipe import TrotterRecipe
+from qiskit_rsd.circuits.dynamics.recipe import TrotterRecipe
 from tests.circuits.devices import DEVICES, assert_on_device
 from tests.circuits.test_trotter import PROBLEMS, QUICK, assert_exact
 

@@ -9,7 +9,7 @@ from scipy.stats import ortho_group, unitary_group
 
 from qiskit_rsd import RSDMapper, models
 from qiskit_rsd.circuits.determinant import Determinant, Givens
-from qiskit_rsd.circuits.slater import prepare
+from qiskit_rsd.circuits.dynamics.slater import prepare
 from qiskit_rsd.fermion.chains import to_jordan_wigner
 from qiskit_rsd.fermion.encoding import read_encoding
 from qiskit_rsd.fermion.mapper import mapping_of

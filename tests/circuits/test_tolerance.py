@@ -10,7 +10,7 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import unitary_group
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
-from qiskit_rsd.circuits.tolerance import Goal, WholePrice
+from qiskit_rsd.circuits.dynamics.tolerance import Goal, WholePrice
 from tests.circuits.devices import DEVICES, assert_on_device
 from tests.circuits.test_system import heisenberg
 from tests.circuits.test_trotter import PROBLEMS, product_formula

@@ -20,8 +20,9 @@ from qiskit_nature.second_q.mappers import (
 from qiskit_nature.second_q.operators import FermionicOp
 
 from qiskit_rsd import RSDMapper, SearchInterrupted, compile_trotter, models
-from qiskit_rsd.circuits import blueprint, system
-from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits import blueprint
+from qiskit_rsd.circuits.dynamics import system
+from qiskit_rsd.circuits.dynamics.formulas import Formula
 from qiskit_rsd.fermion import encoding
 from qiskit_rsd.synthesis.networks import search
 from tests.circuits.devices import DEVICES, assert_on_device, target, used_links

@@ -15,10 +15,10 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from qiskit_rsd import RSDMapper, models
-from qiskit_rsd.circuits import trotter_error
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.trotter_error import TrotterErrors, clusters, simulation
-from qiskit_rsd.circuits.trotter_error.simulation import Terms
+from qiskit_rsd.circuits.dynamics import trotter_error
+from qiskit_rsd.circuits.dynamics.trotter_error import TrotterErrors, clusters, simulation
+from qiskit_rsd.circuits.dynamics.trotter_error.simulation import Terms
 from qiskit_rsd.fermion.mapper import mapping_of
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian

@@ -1,1 +1,1 @@
-"""The search behind ``compile_ground_state``, which simulates the state that it prepares."""
+"""What only the two ansatz compilers need: excitations, and the search for a ground state."""

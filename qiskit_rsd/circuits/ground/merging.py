@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_rsd.pauli.bits import Bits, Ints
 from qiskit_rsd.runtime.jit import compact_kernel, helper
 from qiskit_rsd.synthesis.gate_list import ROTATE
-from qiskit_rsd.synthesis.networks.steps import _sites_of, moves_between
+from qiskit_rsd.synthesis.networks.steps import moves_between, sites_of
 
 _GONE = -1
 
@@ -56,7 +56,7 @@ def _merge(sites: Ints) -> bool:
 
 def merged(strings: Bits, steps: Ints) -> Ints:
     """Give steps that do the same up to one-qubit gates at their end, with no more moves."""
-    sites = np.sort(_sites_of(strings, steps))
+    sites = np.sort(sites_of(strings, steps))
     while _merge(sites):
         pass
     steps = np.where(steps[:, 1:2] == ROTATE, steps, moves_between(sites))

@@ -99,7 +99,7 @@ def _before_rotations(sites: Ints, num_qubits: int) -> Bits:
     return early
 
 
-def _sites_of(strings: Bits, steps: Ints) -> Ints:
+def sites_of(strings: Bits, steps: Ints) -> Ints:
     """Give ``4 * qubit + letter`` for both ends of each step. A rotation's two are the same."""
     size, sites = strings.shape[1] // 2, _move_sites(steps)
     columns = padded_columns(pack_columns(strings))
@@ -109,7 +109,7 @@ def _sites_of(strings: Bits, steps: Ints) -> Ints:
 
 def split_ends(strings: Bits, steps: Ints) -> tuple[Ints, Ints]:
     """Give the moves that can precede all rotations, and the steps from there to the last one."""
-    size, sites = strings.shape[1] // 2, _sites_of(strings, steps)
+    size, sites = strings.shape[1] // 2, sites_of(strings, steps)
     needed = ~_before_rotations(sites[::-1], size)[::-1]
     steps, early = steps[needed], _before_rotations(sites[needed], size)
     return steps[early], steps[~early]

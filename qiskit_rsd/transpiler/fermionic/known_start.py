@@ -9,8 +9,8 @@ from qiskit_fermions.circuit.library import Evolution, InitializeModes
 
 from qiskit_rsd.circuits.determinant import Determinant
 from qiskit_rsd.circuits.evolutions import Compiler
-from qiskit_rsd.circuits.generators import MappedGenerator
 from qiskit_rsd.circuits.request import Request
+from qiskit_rsd.circuits.sequences.generators import MappedGenerator
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of
 from qiskit_rsd.hamiltonians import as_hamiltonian
 from qiskit_rsd.pauli.bits import Bits

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import jv
 
 from qiskit_rsd.circuits.determinant import MappedState
-from qiskit_rsd.circuits.formulas import suzuki_shares
+from qiskit_rsd.circuits.dynamics.formulas import suzuki_shares
 from qiskit_rsd.pauli.bits import Bits, Floats, Ints
 from qiskit_rsd.pauli.columns import split
 from qiskit_rsd.pauli.conjugation import conjugate_strings

@@ -10,7 +10,7 @@ from qiskit.circuit.quantumcircuit import ParameterValueType
 
 from qiskit_rsd.circuits.blueprint import Blueprint, Piece
 from qiskit_rsd.circuits.checks import check_formula, check_rotations
-from qiskit_rsd.circuits.formulas import Formula, GateNetwork, suzuki_shares
+from qiskit_rsd.circuits.dynamics.formulas import Formula, GateNetwork, suzuki_shares
 from qiskit_rsd.circuits.parameters import check_factors
 from qiskit_rsd.circuits.plain_data import read_value, write_value
 from qiskit_rsd.pauli.bits import Bits, Ints

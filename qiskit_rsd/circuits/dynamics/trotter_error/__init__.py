@@ -19,9 +19,9 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.formulas import num_passes
-from qiskit_rsd.circuits.trotter_error.clusters import MOST_STRINGS, Clusters
-from qiskit_rsd.circuits.trotter_error.simulation import (
+from qiskit_rsd.circuits.dynamics.formulas import num_passes
+from qiskit_rsd.circuits.dynamics.trotter_error.clusters import MOST_STRINGS, Clusters
+from qiskit_rsd.circuits.dynamics.trotter_error.simulation import (
     MOST_QUBITS,
     MOST_WORK,
     Meter,

@@ -8,17 +8,17 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 
 from qiskit_rsd.circuits.blueprint import Piece
-from qiskit_rsd.circuits.control import with_control
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits.dynamics.control import with_control
+from qiskit_rsd.circuits.dynamics.formulas import Formula
+from qiskit_rsd.circuits.dynamics.recipe import TrotterRecipe
+from qiskit_rsd.circuits.dynamics.slater import prepare
+from qiskit_rsd.circuits.dynamics.system import System
+from qiskit_rsd.circuits.dynamics.tolerance import Goal
+from qiskit_rsd.circuits.dynamics.trotter_error import Accuracy
 from qiskit_rsd.circuits.pipeline import Outcome, despite_ctrl_c
-from qiskit_rsd.circuits.recipe import TrotterRecipe
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.circuits.result import CompiledCircuit
-from qiskit_rsd.circuits.slater import prepare
-from qiskit_rsd.circuits.system import System
-from qiskit_rsd.circuits.tolerance import Goal
-from qiskit_rsd.circuits.trotter_error import Accuracy
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.fermion.mapper import RSDMapper
 from qiskit_rsd.synthesis.networks.links import Links

@@ -14,10 +14,10 @@ import numpy as np
 from qiskit.circuit import ParameterExpression
 
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.formulas import Formula, num_passes
-from qiskit_rsd.circuits.slater import prepare
-from qiskit_rsd.circuits.system import System
-from qiskit_rsd.circuits.trotter_error import Accuracy, TrotterErrors, check_tolerance
+from qiskit_rsd.circuits.dynamics.formulas import Formula, num_passes
+from qiskit_rsd.circuits.dynamics.slater import prepare
+from qiskit_rsd.circuits.dynamics.system import System
+from qiskit_rsd.circuits.dynamics.trotter_error import Accuracy, TrotterErrors, check_tolerance
 from qiskit_rsd.pauli.bits import Floats, Ints
 from qiskit_rsd.synthesis.networks.closing import count_and_depth, pairs_of, ranked
 from qiskit_rsd.synthesis.networks.rotations import Rotations

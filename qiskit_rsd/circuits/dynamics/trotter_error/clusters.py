@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from qiskit_rsd.circuits.determinant import Determinant
-from qiskit_rsd.circuits.trotter_error.simulation import (
+from qiskit_rsd.circuits.dynamics.trotter_error.simulation import (
     MOST_WORK,
     Meter,
     Simulation,

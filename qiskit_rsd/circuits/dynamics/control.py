@@ -11,10 +11,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from qiskit.quantum_info import Clifford
 
-from qiskit_rsd.circuits.formulas import Formula
+from qiskit_rsd.circuits.dynamics.formulas import Formula
+from qiskit_rsd.circuits.dynamics.recipe import SignedHalf, TrotterRecipe
 from qiskit_rsd.circuits.pipeline import Outcome, best_network
 from qiskit_rsd.circuits.planner import Task
-from qiskit_rsd.circuits.recipe import SignedHalf, TrotterRecipe
 from qiskit_rsd.circuits.request import Request
 from qiskit_rsd.device.regions import Regions
 from qiskit_rsd.pauli.bits import Bits, Ints, pack_bits

@@ -1,0 +1,1 @@
+"""What only ``compile_trotter`` needs: formulas, controls, first states and the Trotter error."""

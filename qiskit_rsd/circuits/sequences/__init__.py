@@ -1,0 +1,1 @@
+"""What only ``compile_evolutions`` and ``compile_qdrift`` need."""
