@@ -78,7 +78,8 @@ def test_only_xyz_needs_pyscf(save):
     script = (
         "import sys; sys.modules['pyscf'] = None\n"
         "from qiskit_rsd.io import read\n"
-        "for source in sys.argv[1:]: print(type(read(source)).__name__)"
+        "for source in sys.argv[1:]:\n"
+        "    print(next(k.__name__ for k in type(read(source)).mro() if 'rsd' not in k.__module__))"
     )
     sources = ["chain:2", save(FCIDUMP, "a"), save("1 XX", "b"), save(XYZ, "c")]
     run = subprocess.run([sys.executable, "-c", script, *sources], capture_output=True, text=True)

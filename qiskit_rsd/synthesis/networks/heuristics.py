@@ -49,7 +49,7 @@ FITTED: dict[str, tuple[Heuristic, ...]] = {
     "dense on a tree": (Heuristic(0.066, 0.71, 0.5, 1, 0.00058, 7, 0.33, 0, 0.81, 0.76),),
     "dense on rings": (Heuristic(0.083, 0.62, 0.36, 1, 0.0022, 5, 0.94, 0, 0.63, 0.67),),
     "unblocked": (Heuristic(0.087, 0.55, 0.94, 1, 0.0043, 7, 0.62),),
-    "unblocked on links": (Heuristic(0.31, 0.71, 0.44, 1, 0.00062, 6, 0.45),),
+    "unblocked on links": (Heuristic(0.37, 0.69, 0.16, 1, 0.0038, 5, 0.7),),
     "ansatz": (Heuristic(0.15, 0.6, 0.21, 1, 0.0018, 9, 0.23, 0.4, 0.76, 0.49),),
     "ansatz on links": (Heuristic(0.1, 0.78, 0.4, 1, 0.017, 7, 0.51, 0.55, 0.99),),
     "sparse": (Heuristic(0.59, 0.83, 0.34, 1, 0.00019, 13, -0.3, 1.2, 0.82, 0.9),),
