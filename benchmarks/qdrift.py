@@ -1,6 +1,6 @@
 """``compile_qdrift`` beside other routes to the same circuits: python -m benchmarks.qdrift
 
-The table ``relabelled`` needs an environment with qiskit-fermions, pyomo and highspy.
+The table ``relabelled`` needs an environment with qiskit-fermions.
 """
 
 import argparse
@@ -15,6 +15,9 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.primitives import BitArray
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import HighLevelSynthesis, HLSConfig
+from qiskit.transpiler.passes.synthesis.plugin import (
+    high_level_synthesis_plugin_names as plugin_names,
+)
 from qiskit_nature.second_q.drivers import PySCFDriver
 from qiskit_nature.second_q.mappers import JordanWignerMapper
 from qiskit_nature.second_q.operators import FermionicOp
@@ -32,10 +35,11 @@ from qiskit_rsd.device.counting import BASIS, default_pipeline
 from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import as_hamiltonian
 
-CIRCUITS, LAYOUT_SEEDS, SOLVER_SECONDS = 6, 3, 4
+CIRCUITS, LAYOUT_SEEDS, ANNEALING_STEPS = 6, 3, 10_000
 DEVICES = {"all": None, "heavy hex": CouplingMap.from_heavy_hex(5)}
 DRAWS = [("N2-sto3g", 15), ("N2-sto3g", 40), ("N2-sto3g", 100), ("H2O-sto3g", 40), ("H2O-631g", 40)]
-SYNTHESES = ("default", "rustiq", "mcts")
+# Only Qiskit 2.6 and later have the last.
+SYNTHESES = sorted({"default", "rustiq", "mcts"} & {*plugin_names("PauliEvolution")})
 
 
 @cache
@@ -86,12 +90,25 @@ def ours() -> None:
     print(f"\nDecoding a million shots of 50 modes: {time.process_time() - start:.2f} s")
 
 
-def stock_forms(
-    generators: list[FermionicOp], state: list[int], orders: list[np.ndarray] | None = None
-) -> Iterator[QuantumCircuit]:
-    """Yield ladders and networks for each order of modes: by default, spins apart and in pairs."""
-    size, modes = len(state), np.arange(len(state))
-    for places in orders or (modes, 2 * (modes % (size // 2)) + modes // (size // 2)):
+def best_order(generators: list[FermionicOp], num_modes: int) -> np.ndarray:
+    """Give the place of each mode, annealed for the shortest Jordan-Wigner strings."""
+    terms = [[mode for _, mode in next(generator.terms())[0]] for generator in generators]
+    # A mode that is there twice has no Z string, and nor has the padding.
+    rows = np.array([term + [0] * (4 - len(term)) for term in terms])
+    rng, places, length = np.random.default_rng(0), np.arange(num_modes), np.inf
+    for temperature in np.geomspace(len(rows) / 4, 0.1, ANNEALING_STEPS):
+        tried, pair = places.copy(), rng.integers(num_modes, size=2)
+        tried[pair] = places[pair[::-1]]
+        new = (np.sort(tried[rows]) @ [-1, 1, -1, 1]).sum()
+        if new <= length + temperature * rng.exponential():
+            places, length = tried, new
+    return places
+
+
+def stock_forms(generators: list[FermionicOp], state: list[int]) -> Iterator[QuantumCircuit]:
+    """Yield ladders and networks, with the modes in their own order and in the best."""
+    size = len(state)
+    for places in (np.arange(size), best_order(generators, size)):
         moved = [generator.permute_indices(places.tolist()) for generator in generators]
         images = [image.sort() for image in JordanWignerMapper().map(moved)]
         circuit = QuantumCircuit(size)
@@ -145,32 +162,24 @@ def fermionic_circuit(generators: list[FermionicOp], state: list[int]) -> Any:
 
 def relabelled() -> None:
     """Print qiskit-fermions with its best order of the modes, and our pass manager for it."""
-    from pyomo.environ import SolverFactory
     from qiskit_fermions.transpiler import FermionicPassManager
     from qiskit_fermions.transpiler.passes import RelabelModes
     from qiskit_fermions.transpiler.presets import generate_preset_jw_pass_manager
 
-    solver = SolverFactory("appsi_highs")
-    solver.options.update({"time_limit": SOLVER_SECONDS, "threads": 1})
-
     plain, relabelling = (
         generate_preset_jw_pass_manager(optimization_level=0, basis_gates=BASIS) for _ in range(2)
     )
-    relabelling.optimization = FermionicPassManager(RelabelModes(solver=solver, objective="avg"))
-
-    titles = "Preset", "With `RelabelModes`", "Its order, by Qiskit", "Our pass manager"
-    print_header("Case", "Generators", "Device", *titles)
+    print_header("Case", "Generators", "Device", "Preset", "`RelabelModes`", "Our pass manager")
     for case, samples in DRAWS[:3]:
         state, counts = instance(case)[1], {name: [] for name in DEVICES}
         for done in draw(case, samples, taper=True, effort=0.01):
             circuit = fermionic_circuit(done.generators, state)
-            moved = relabelling.run(circuit)
-            order = np.array(moved.metadata["permutation"])
-            routes = [plain.run(circuit)], [moved], [*stock_forms(done.generators, state, [order])]
+            order = best_order(done.generators, len(state)).tolist()
+            relabelling.optimization = FermionicPassManager(RelabelModes(order))
             for name, device in DEVICES.items():
                 options = {"basis_gates": BASIS, "coupling_map": device, "seed_transpiler": 0}
                 manager = generate_fermionic_pass_manager(jordan_wigner(len(state)), **options)
-                theirs = [fewest_cx(forms, device) for forms in routes]
+                theirs = [fewest_cx([each.run(circuit)], device) for each in (plain, relabelling)]
                 counts[name].append([*theirs, cx_of(manager.run(circuit))])
         for name, rows in counts.items():
             print_row([case, samples, name, *(f"{mean:,.0f}" for mean in np.mean(rows, axis=0))])

@@ -31,8 +31,8 @@ from qiskit_rsd.runtime.limits import MAX_CIRCUITS, MAX_DRAWS
 from qiskit_rsd.runtime.runner import Monitor, Runner
 from qiskit_rsd.search.result import SearchInterrupted
 
-# A mapping for the largest terms is as good as one for all, and is found far sooner.
-_MAPPING_EFFORT, _MAPPED_TERMS = 0.03, 200
+# A mapping for an even sample of the terms is as good as one for all, and is found far sooner.
+_MAPPING_EFFORT, _MAPPED_DRAWS = 0.03, 300
 # The runner looks at every job of a round whenever one ends.
 _JOBS_AT_A_TIME = 512
 
@@ -141,11 +141,10 @@ def _check_size(samples: int, circuits: int) -> None:
 
 def _shared_mapping(terms: HermitianTerms, request: Request) -> Mapping:
     """Search for the mapping in which a term that is drawn has the least mean weight."""
-    sizes = np.abs(terms.coefficients)
-    largest = np.argsort(-sizes, kind="stable")[:_MAPPED_TERMS]
-    if not len(largest):
+    if not len(terms.rows):
         return Mapping.jordan_wigner(terms.num_modes)
-    operator = sum(to_fermionic_op(terms.unit(term)) * sizes[term] for term in largest)
+    typical = terms.draw((np.arange(_MAPPED_DRAWS) + 0.5) / _MAPPED_DRAWS)
+    operator = sum(to_fermionic_op(terms.unit(term)) for term in typical)
     options: dict[str, Any] = {"seed": request.seed, "executor": request.executor}
     try:
         return mapping_of(
@@ -220,7 +219,7 @@ def _draw(batch: _Batch, number: int, monitor: Monitor) -> _Drawn:
     """Draw and compile the circuit of this number."""
     request, mapping = batch.compiler.request, batch.compiler.mapping
     rng = np.random.default_rng(np.random.SeedSequence(int(request.seed), spawn_key=(number,)))
-    terms = batch.terms.draw(batch.samples, rng)
+    terms = batch.terms.draw(rng.random(batch.samples))
     mapped = {
         k: MappedGenerator.of(batch.terms.unit(k), mapping, "a term of the Hamiltonian")
         for k in set(terms.tolist())

@@ -59,11 +59,11 @@ class HermitianTerms:
     def _cumulative(self) -> Floats:
         return np.cumsum(np.abs(self.coefficients))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        """Draw terms in proportion to their coefficients, or none if there are none."""
+    def draw(self, uniform: Floats) -> Ints:
+        """Turn numbers from 0 to 1 into terms, if any, in proportion to their coefficients."""
         if not len(self.rows):
             return np.arange(0)
-        return np.searchsorted(self._cumulative, self._cumulative[-1] * rng.random(count))
+        return np.searchsorted(self._cumulative, self._cumulative[-1] * uniform)
 
     def unit(self, term: int) -> LadderTerms:
         """Give a term with its adjoint, divided by the size of its coefficient."""
