@@ -15,7 +15,6 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit_nature.second_q.circuit.library import UCCSD, HartreeFock
 from qiskit_nature.second_q.mappers import JordanWignerMapper
-from qiskit_nature.second_q.transformers import ActiveSpaceTransformer
 from scipy.optimize import minimize
 from scipy.sparse.linalg import eigsh
 
@@ -27,7 +26,6 @@ from qiskit_rsd.circuits.ground.excitations import generator
 from qiskit_rsd.device.counting import BASIS
 
 CASES = ("LiH-sto3g", "H2O-sto3g", "BeH2-sto3g", "NH3-sto3g")
-NOISY_CASES = {"H2-631g": None, "LiH-sto3g": (2, 3), "H2O-sto3g": (4, 4)}
 
 
 class Ansatz(NamedTuple):
@@ -46,11 +44,10 @@ class Ansatz(NamedTuple):
     reference: QuantumCircuit
     options: dict[str, Any]
 
-    def compiled(self, angles: np.ndarray | None = None, **device: Any) -> QuantumCircuit:
-        """Transpile at level 2, and then bind any angles."""
+    def compiled(self, **device: Any) -> QuantumCircuit:
+        """Transpile at level 2."""
         options = {"optimization_level": 2, "seed_transpiler": 0, **self.options, **device}
-        circuit = transpile(self.circuit, **options)
-        return circuit if angles is None else circuit.assign_parameters(angles)
+        return transpile(self.circuit, **options)
 
 
 def _natures(problem: Any) -> Iterator[Ansatz]:
@@ -155,50 +152,13 @@ def print_gates(cases: list[str]) -> None:
     print("\nAbove the lowest energy:", ", ".join(notes))
 
 
-def _noisy_energy(
-    ansatz: Ansatz, angles: np.ndarray, backend: Any, simulator: Any
-) -> tuple[int, float]:
-    """Give the two-qubit gates, and the energy with gate noise and then readout errors."""
-    circuit = ansatz.compiled(angles, backend=backend)
-    gates, qubits = circuit.count_ops().get("cz", 0), circuit.layout.final_index_layout()
-    circuit.save_density_matrix(qubits)
-    state = simulator.run(circuit).result().data()["density_matrix"]
-    kept = np.array([1 - 2 * backend.target["measure"][qubit,].error for qubit in qubits])
-    paulis = ansatz.hamiltonian.paulis
-    damping = np.where(paulis.x | paulis.z, kept, 1).prod(axis=1)
-    return gates, state.expectation_value(
-        SparsePauliOp(paulis, ansatz.hamiltonian.coeffs * damping)
-    ).real
-
-
-def print_noise() -> None:
-    """Print the error of the energy at the best angles, under the noise of IBM's Fez."""
-    from qiskit_aer import AerSimulator
-    from qiskit_ibm_runtime.fake_provider import FakeFez
-
-    backend, columns = FakeFez(), {}
-    simulator = AerSimulator.from_backend(backend, method="density_matrix")
-    for case, active in NOISY_CASES.items():
-        problem = problem_of(case)
-        problem = ActiveSpaceTransformer(*active).transform(problem) if active else problem
-        column = columns[f"{case} {active or ''}".strip()] = {}
-        for ansatz in [*_natures(problem), compiled_uccsd(problem, backend)]:
-            angles = best_angles(ansatz)
-            gates, energy = _noisy_energy(ansatz, angles, backend, simulator)
-            column[ansatz.name] = f"{1e3 * (energy - exact_energy(ansatz, angles)):.0f} ({gates})"
-    print_header("Error in mHa (CZ)", *columns)
-    for name in column:
-        print_row([name, *(cells[name] for cells in columns.values())])
-
-
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--noise", action="store_true", help="simulate a real device's noise")
     arguments = parse_cases(parser, CASES)
     warnings.simplefilter("ignore")
     compile_ucc(problem_of("H2-631g"), effort=0.01)  # Loads the kernels.
-    print_noise() if arguments.noise else print_gates(arguments.cases)
+    print_gates(arguments.cases)
 
 
 if __name__ == "__main__":
