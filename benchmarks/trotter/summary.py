@@ -45,18 +45,13 @@ def _print_tables(results: Results) -> None:
         counts = [cells[name].cx if name in cells else "" for name in (*PEERS, *list(OURS)[:2])]
         print_row([*key, *(f"**{cx}**" if cx == least else cx for cx in counts)])
     depths = "Qiskit", "Shallowest peer", "Ours", "Ours, for depth (CX)"
-    print_header("Depth", "Topology", *depths, "Seconds: Qiskit", "Fewest-CX peer", "Ours", "MB")
+    print_header("Depth", "Topology", *depths, "Seconds", "MB")
     for key, cells in results.items():
         stock, shallow, ours = cells.get("Qiskit"), cells.get("Ours, depth"), cells["Ours"]
         peer = _strongest(cells, "depth")
         row = [stock.depth if stock else "", f"{cells[peer].depth} ({peer})", ours.depth]
-        row += [
-            f"{shallow.depth} ({shallow.cx})" if shallow else "",
-            stock.seconds if stock else "",
-        ]
-        print_row(
-            [*key, *row, cells[_strongest(cells, "cx")].seconds, ours.seconds, ours.megabytes]
-        )
+        row.append(f"{shallow.depth} ({shallow.cx})" if shallow else "")
+        print_row([*key, *row, f"{ours.seconds:.1f}", ours.megabytes])
 
 
 def _draw(results: Results) -> Figure:
