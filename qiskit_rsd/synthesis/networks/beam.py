@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_rsd.pauli.bits import ONE, Ints, Words, trailing_zeros
-from qiskit_rsd.runtime.jit import inlined, kernel
+from qiskit_rsd.runtime.jit import compact_kernel, inlined, kernel
 from qiskit_rsd.synthesis.gate_list import ROTATE
 from qiskit_rsd.synthesis.networks import lanes
 from qiskit_rsd.synthesis.networks.costs import Costs, Strings, falling, letter
@@ -122,7 +122,7 @@ def replay(states: States, order: Order, costs: Costs, moves: Ints) -> Ints:
     return steps[: _replay(states, order, costs, np.ascontiguousarray(moves), steps, scratch)]
 
 
-@kernel
+@compact_kernel
 def _replay(
     states: States, order: Order, costs: Costs, moves: Ints, steps: Ints, scratch: Words
 ) -> int:
