@@ -95,7 +95,7 @@ def test_a_preset_pipeline_shows_its_device_and_layout(layout):
     device = PipelineDevice(generate_preset_pass_manager(2, initial_layout=layout, **options), 0)
     parts = device.parts(QuantumCircuit(3), (0, 1, 2), np.ones((1, 6), dtype=bool))
     assert device.is_sparse
-    assert len(parts) == (1 if layout else 2)
+    assert len(parts) == (1 if layout else 3)
     assert parts[0].distances[0].tolist() == [0, 1, 2]
     assert not PipelineDevice(generate_preset_pass_manager(2, basis_gates=["cx", "u"]), 0).is_sparse
 
