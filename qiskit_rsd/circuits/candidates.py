@@ -52,9 +52,9 @@ class CandidateMaker:
     layout: Sequence[int] | None
     rng: np.random.Generator
 
-    def anywhere(self, name: str) -> Candidate:
-        """Stay in the caller's frame, and search for no layout."""
-        candidate = self._in_frame(name, None)
+    def anywhere(self, name: str, frame: Bits | None = None) -> Candidate:
+        """Begin in a frame, by default the caller's, and search for no layout."""
+        candidate = self._in_frame(name, frame)
         return candidate if self.regions is None else self._placed(candidate, self._compact)
 
     def on_a_path(self, name: str) -> Candidate:

@@ -76,7 +76,7 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
     for effort, swap_effort, mapping_effort in RULES.efforts:
         if effort > request.effort:
             return
-        is_first, interrupted, found = effort == 0, False, list[Candidate]()
+        is_first, found = effort == 0, list[Candidate]()
 
         # Lattices: swap networks, first the regular ones and later those that annealing improves.
         if kinds is not None:
@@ -100,12 +100,13 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
             if is_rough == is_first or (is_first and (rotations.closes or not swaps)):
                 options = request.search_options(mapping_effort)
                 frame, interrupted = lightest_clifford(rotations.strings, options)
+                if interrupted:
+                    yield maker.anywhere("light mapping", frame)
+                    raise KeyboardInterrupt
                 found += maker.on_regions("light mapping", frame)
 
         for candidate in (each for placed in found for each in _ring_choices(placed)):
             yield from _orders(led_by(candidate, task.leading)._replace(least_effort=effort))
-        if interrupted:
-            raise KeyboardInterrupt
 
 
 def new_maker(task: Task, request: Request, regions: Regions | None) -> CandidateMaker:

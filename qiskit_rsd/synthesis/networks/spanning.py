@@ -1,6 +1,7 @@
 """Moves along spanning trees of the links: ladders, long-range moves, and eliminations."""
 
 import heapq
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -49,8 +50,14 @@ def _gather(
 
     The letter ``kept`` on the root, which must anticommute with the string's, stays as it is.
     """
+    return _along(_tree(letters, root, neighbours), letters, root, kept)
+
+
+def _along(
+    tree: list[tuple[int, int]], letters: list[int], root: int, kept: int = 0
+) -> list[tuple[int, int]]:
     sites = []
-    for child, parent in _tree(letters, root, neighbours):
+    for child, parent in tree:
         if not letters[child]:
             continue
         if not letters[parent]:
@@ -71,19 +78,20 @@ def ladders(rotations: Rotations) -> Ints:
     elif blocks is not None:
         _, firsts, labels = np.unique(blocks, return_index=True, return_inverse=True)
         terms = np.argsort(firsts[labels], kind="stable")
-    parts = [NO_STEPS]
-    last: list[tuple[int, int]] = []
-    for term, letters in zip(terms, letters_of(*split(strings[terms])).tolist(), strict=True):
+    # These stand in after Ctrl-C, so one tree for each root must serve all strings.
+    whole_tree = cache(lambda root: _tree([Z] * rotations.num_qubits, root, neighbours))
+    pairs, last, places = list[tuple[int, int]](), list[tuple[int, int]](), []
+    for letters in letters_of(*split(strings[terms])).tolist():
         root = next(qubit for qubit, letter in enumerate(letters) if letter)
-        sites, shared = _gather(letters, root, neighbours), 0
+        tree = _tree(letters, root, None) if links is None else whole_tree(root)
+        sites, shared = _along(tree, letters, root), 0
         while shared < min(len(sites), len(last)) and sites[shared] == last[shared]:
             shared += 1
-        parts += [
-            moves_between(last[shared:][::-1] + sites[shared:]),
-            np.array([[term, ROTATE, 0]]),
-        ]
+        pairs += last[shared:][::-1] + sites[shared:]
+        places.append(len(pairs))
         last = sites
-    return np.vstack(parts)
+    turns = np.column_stack([terms, np.full(len(terms), ROTATE), np.zeros_like(terms)])
+    return np.insert(moves_between(pairs), np.array(places, dtype=int), turns, axis=0)
 
 
 def bridged(moves: Ints, links: Links) -> Ints:
