@@ -174,7 +174,9 @@ class Sector:
     def true_error(self, state: Floats) -> float:
         """Give the expectation value of the Hamiltonian itself, less the lowest energy."""
         terms = zip(*(column.tolist() for column in self._terms), strict=True)
-        return sum(factor * expectation(state, x, z) for x, z, factor in terms) - self._lowest
+        energy = sum(factor * expectation(state, x, z) for x, z, factor in terms)
+        # Energies that round alike do not show that a finer tolerance is met.
+        return energy - self._lowest or float(np.spacing(abs(self._lowest)))
 
     def _lowest_state(self, tick: Callable[[], None]) -> tuple[float, Floats]:
         inside, whole = np.flatnonzero(~self.outside), np.zeros(len(self.outside))
