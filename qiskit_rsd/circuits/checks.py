@@ -14,7 +14,7 @@ from qiskit_rsd.fermion.mapping import Mapping
 from qiskit_rsd.hamiltonians import Hamiltonian
 from qiskit_rsd.pauli.bits import Bits, Floats
 from qiskit_rsd.pauli.columns import string_matrix
-from qiskit_rsd.runtime.checks import check_count
+from qiskit_rsd.runtime.checks import check_count, linear_slopes
 from qiskit_rsd.runtime.limits import MAX_MAGNITUDE, MAX_ROTATIONS, check_qubits
 from qiskit_rsd.search import trees
 
@@ -70,7 +70,7 @@ def checked_time(time: Any) -> float | ParameterExpression:
     if isinstance(time, ParameterExpression):
         if not time.parameters:
             return checked_time(time.numeric())
-        if not any(slope.imag for slope in _slopes(time)):
+        if not any(slope.imag for slope in linear_slopes(time)):
             return time
     if isinstance(time, bool) or not isinstance(time, Real):
         raise TypeError(f"time must be a real number or a Parameter, not {time!r}")
@@ -102,7 +102,7 @@ def check_angles(
             )
         return
     check_angles(image, 1.0)
-    for slope in [abs(slope) for slope in _slopes(time) if slope] or [1.0]:
+    for slope in [abs(slope) for slope in linear_slopes(time)] or [1.0]:
         # A coefficient must not vanish by itself, nor once it has met the slope.
         _check_rates(slope * sizes[_acts(image)], least_share / max(slope, 1.0))
 
@@ -149,14 +149,3 @@ def check_rotations(count: int) -> None:
 def _acts(image: SparsePauliOp) -> Bits:
     """Mark the strings other than the identity, which is only a phase."""
     return np.asarray((image.paulis.x | image.paulis.z).any(axis=1))
-
-
-def _slopes(time: ParameterExpression) -> list[complex]:
-    """Give the factor of each parameter in which an expression is linear."""
-    slopes = []
-    for parameter in time.parameters:
-        try:
-            slopes.append(complex(time.gradient(parameter)))
-        except (TypeError, RuntimeError):  # The derivative has parameters, or does not exist.
-            continue
-    return slopes

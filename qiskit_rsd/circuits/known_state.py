@@ -85,18 +85,15 @@ class KnownState:
         Args:
             blocks: The commuting strings of each block, in the order in which they are applied.
         """
-        found, span = np.arange(len(self.xs)), list[int]()
+        found, span = np.arange(len(self.xs)), Span()
         for block in blocks:
-            if len(span) == self.clifford.num_qubits:
+            if len(span.basis) == self.clifford.num_qubits:
                 break
-            firsts: dict[tuple[int, ...], int] = {}
+            firsts: dict[tuple[int, int], int] = {}
             for term in block.tolist():
-                overlaps = ((self.zs[term] & vector).bit_count() & 1 for vector in span)
-                found[term] = firsts.setdefault((self.xs[term], *overlaps), term)
-            for x, *_ in firsts:
-                for vector in span:
-                    x = min(x, x ^ vector)
-                span += [x] if x else []
+                found[term] = firsts.setdefault((self.xs[term], span.overlaps(self.zs[term])), term)
+            for x, _ in firsts:
+                span.add(x)
         return found
 
     def merged(self, factors: Floats, stand_ins: Ints) -> Floats:

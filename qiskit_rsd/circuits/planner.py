@@ -97,7 +97,8 @@ def plan(task: Task, request: Request, regions: Regions | None) -> Iterator[Cand
             # A molecule's network soon leaves its first frame, so a rough mapping does for it.
             # A lattice's needs a good one, and until then has its swap network.
             is_rough = rotations.is_dense or is_small
-            if is_rough == is_first or (is_first and (rotations.closes or not swaps)):
+            is_needed_at_once = is_rough or rotations.closes or not swaps
+            if is_needed_at_once if is_first else not is_rough:
                 options = request.search_options(mapping_effort)
                 frame, interrupted = lightest_clifford(rotations.strings, options)
                 if interrupted:

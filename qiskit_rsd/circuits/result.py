@@ -13,11 +13,11 @@ from qiskit_rsd.circuits.blueprint import Blueprint
 from qiskit_rsd.circuits.dynamics.recipe import TrotterRecipe
 from qiskit_rsd.circuits.observables import fermionic_observable, qubit_observable, widened
 from qiskit_rsd.circuits.saved import from_plain_data, load_fields, save_fields, to_pickled_state
+from qiskit_rsd.device.counting import two_qubit_depth
 from qiskit_rsd.fermion.mapper import RSDMapper, mapping_of, with_layout
 from qiskit_rsd.pauli.bits import Floats
 
 Excitation = tuple[tuple[int, ...], tuple[int, ...]]
-_GATES_AT_A_TIME = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,7 +129,7 @@ class CompiledCircuit:
         """The number of layers of CX gates."""
         if isinstance(self._gates, Blueprint):
             return self._gates.cx_depth
-        return _two_qubit_depth(self.circuit)
+        return two_qubit_depth(self.circuit)
 
     @property
     def _gates(self) -> Blueprint | QuantumCircuit:
@@ -173,17 +173,3 @@ def _keep_gates(done: CompiledCircuit, gates: Blueprint | QuantumCircuit) -> Non
 
 # In the class's body, the dataclass would take this for the field's default.
 CompiledCircuit.circuit = property(_take_circuit, _keep_gates)
-
-
-def _two_qubit_depth(circuit: QuantumCircuit) -> int:
-    """Count the layers of two-qubit gates, ten times as fast as ``QuantumCircuit.depth``."""
-    layers = dict.fromkeys(circuit.qubits, 0)
-    for start in range(0, len(circuit), _GATES_AT_A_TIME):
-        for instruction in circuit.data[start : start + _GATES_AT_A_TIME]:
-            qubits = instruction.qubits
-            if len(qubits) == 2 and instruction.name != "barrier":
-                a, b = qubits
-                layers[a] = layers[b] = max(layers[a], layers[b]) + 1
-            elif len(qubits) > 1:
-                layers.update(dict.fromkeys(qubits, max(layers[qubit] for qubit in qubits)))
-    return max(layers.values(), default=0)

@@ -1,6 +1,5 @@
 """What ``CompiledCircuit.save`` writes. ``docs/reference/saved-format.md`` describes it."""
 
-import hashlib
 import json
 import os
 from collections.abc import Callable
@@ -87,15 +86,10 @@ def to_pickled_state(attributes: dict[str, Any]) -> dict[str, Any]:
     return {**objects, "_saved": content}
 
 
-def _checksum(content: dict[str, Any]) -> str:
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 def save_fields(fields: dict[str, Any], path: str | os.PathLike[str]) -> None:
     """Write the file whole, or leave what was there."""
     content = to_plain_data(fields)
-    text = json.dumps({**content, "sha256": _checksum(content)}, separators=(",", ":"))
+    text = json.dumps({**content, "sha256": saved.checksum(content)}, separators=(",", ":"))
     if len(text) >= saved.MAX_FILE_BYTES:
         raise ValueError(f"the file would be {_LIMIT}; save fewer steps, and use with_steps")
     write_atomically(path, f"{text}\n".encode())
@@ -106,7 +100,7 @@ def load_fields(path: str | os.PathLike[str], build: Callable[..., Loaded]) -> L
     content = _read_json(path)
     saved.check_version(content.get("version"), VERSION, path)
     try:
-        if content.pop("sha256") != _checksum(content):
+        if content.pop("sha256") != saved.checksum(content):
             raise ValueError("its checksum does not match, so it was changed after it was saved")
         if missing := [name for name in _FIELDS if name.lstrip("_") not in content]:
             raise KeyError(missing[0])

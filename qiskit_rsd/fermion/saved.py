@@ -104,7 +104,8 @@ def _read_base(entry: Any, num_modes: int, num_qubits: int) -> Encoding | Fermio
     return base
 
 
-def _checksum(content: dict[str, Any]) -> str:
+def checksum(content: dict[str, Any]) -> str:
+    """Hash a file's content, whatever its spacing and the order of its keys."""
     text = json.dumps(content, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
@@ -132,7 +133,7 @@ def to_plain_data(mapping: Mapping, keep_objects: bool = False) -> dict[str, Any
 def save_mapping(mapping: Mapping, path: str | os.PathLike[str]) -> None:
     """Write the file whole, or leave what was there."""
     content = to_plain_data(mapping)
-    text = json.dumps({**content, "sha256": _checksum(content)}, indent=1, allow_nan=False)
+    text = json.dumps({**content, "sha256": checksum(content)}, indent=1, allow_nan=False)
     write_atomically(path, f"{text}\n".encode())
 
 
@@ -213,7 +214,7 @@ def load_mapping(path: str | os.PathLike[str]) -> Mapping:
     check_version(content.get("version"), VERSION, path)
     try:
         mapping = from_plain_data(content)
-        if content.pop("sha256") != _checksum(content):
+        if content.pop("sha256") != checksum(content):
             raise ValueError("its checksum does not match, so it was edited after it was saved")
     except KeyError as error:
         raise ValueError(f"{path} is damaged: the field {error} is missing") from None

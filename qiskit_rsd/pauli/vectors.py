@@ -125,16 +125,21 @@ scale: Callable[..., Any] = intrinsic(_scale)
 total: Callable[..., int] = intrinsic(_total)
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
+def define_operators(kind: types.Type, names: tuple[str, ...]) -> None:
+    """Give a vector type operators, by the names that ``operator`` and LLVM's builder share."""
+    for name in names:
+        _define(kind, getattr(operator, name), name)
+        _define(kind, getattr(operator, f"i{name.rstrip('_')}"), name)
+
+
+def _define(kind: types.Type, symbol: Callable[..., Any], instruction: str) -> None:
     @type_callable(symbol)
     def infer(_: Any) -> Any:
-        return lambda left, right: _vector if left == right == _vector else None
+        return lambda left, right: kind if left == right == kind else None
 
-    @lower_builtin(symbol, _vector, _vector)
+    @lower_builtin(symbol, kind, kind)
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args)
 
 
-for _name in ("xor", "or_", "and_", "add", "sub"):
-    _define(getattr(operator, _name), _name)
-    _define(getattr(operator, f"i{_name.rstrip('_')}"), _name)
+define_operators(_vector, ("xor", "or_", "and_", "add", "sub"))

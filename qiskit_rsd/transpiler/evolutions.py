@@ -4,7 +4,6 @@ import copy
 import math
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -23,6 +22,7 @@ from qiskit.synthesis import LieTrotter, SuzukiTrotter
 from qiskit.synthesis.evolution.product_formula import reorder_paulis
 
 from qiskit_rsd.pauli.bits import Floats
+from qiskit_rsd.runtime.checks import linear_slopes
 from qiskit_rsd.transpiler.memo import digest
 from qiskit_rsd.transpiler.terms import EvolutionTerms
 
@@ -139,7 +139,7 @@ def _has_sound_angles(coefficients: Floats, gate: PauliEvolutionGate) -> bool:
     if not largest:
         return True
     smallest = float(sizes[sizes >= _NEGLIGIBLE * largest].min())
-    slopes = _slopes(time) or [1.0]
+    slopes = [abs(slope) for slope in linear_slopes(time)] or [1.0]
     is_lost = smallest * min(1.0, *slopes) / gate.synthesis.reps < _LEAST_FACTOR
     if is_lost or largest * max(slopes) > _DOUBTFUL_RATE:
         warnings.warn(
@@ -150,15 +150,6 @@ def _has_sound_angles(coefficients: Floats, gate: PauliEvolutionGate) -> bool:
             stacklevel=2,
         )
     return not is_lost
-
-
-def _slopes(time: ParameterExpression) -> list[float]:
-    """Give the size of the factor of each parameter in which an expression is linear."""
-    slopes = []
-    for parameter in time.parameters:
-        with suppress(TypeError, RuntimeError):  # The derivative has parameters, or does not exist.
-            slopes.append(abs(complex(time.gradient(parameter))))
-    return [slope for slope in slopes if slope]
 
 
 def _with_controls_as_projectors(operation: Operation) -> Any:

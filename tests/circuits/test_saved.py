@@ -26,7 +26,7 @@ from qiskit_rsd import (
     compile_ucc,
     models,
 )
-from qiskit_rsd.circuits import saved
+from qiskit_rsd.fermion.saved import checksum
 from tests.circuits.test_ucc import assert_matches_nature
 from tests.oracles import molecule
 
@@ -196,7 +196,7 @@ def test_a_wrong_field_is_damage_even_with_the_right_checksum(field, value, tmp_
     content = json.loads((RELEASED / "parameters.circuit.json").read_text()) | {field: value}
     content = {key: entry for key, entry in content.items() if entry != "missing"}
     del content["sha256"]
-    content["sha256"] = saved._checksum(content)
+    content["sha256"] = checksum(content)
     assert "is damaged" in refusal(tmp_path, json.dumps(content).encode())
 
 

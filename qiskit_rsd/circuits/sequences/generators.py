@@ -19,6 +19,7 @@ from qiskit_rsd.hamiltonians.terms import LadderTerms
 from qiskit_rsd.pauli.bits import Bits, Floats
 from qiskit_rsd.pauli.columns import anticommutation, string_matrix
 from qiskit_rsd.pauli.conservation import label_rows
+from qiskit_rsd.runtime.checks import constant_slope
 
 _STRINGS_AT_A_TIME = 512
 _ROUNDING = 1e-12
@@ -157,7 +158,7 @@ def _multiples(coefficient: Any, name: str) -> Iterator[tuple[ParameterValueType
         yield 1.0, complex(coefficient)
         return
     parameters = sorted(coefficient.parameters, key=lambda parameter: parameter.name)
-    slopes = [_constant_slope(coefficient, parameter) for parameter in parameters]
+    slopes = [constant_slope(coefficient, parameter) for parameter in parameters]
     if all(slope is not None for slope in slopes):
         yield 1.0, complex(coefficient.bind(dict.fromkeys(parameters, 0)))
         yield from zip(parameters, map(complex, np.array(slopes)), strict=True)
@@ -174,10 +175,3 @@ def _multiples(coefficient: Any, name: str) -> Iterator[tuple[ParameterValueType
         f"{name} has the coefficient {coefficient}, which is neither real nor imaginary; write a "
         "phase as evolutions under number operators, before and after"
     )
-
-
-def _constant_slope(expression: ParameterExpression, parameter: Any) -> complex | None:
-    try:
-        return complex(expression.gradient(parameter))
-    except (TypeError, RuntimeError):  # The derivative has parameters, or does not exist.
-        return None

@@ -5,14 +5,15 @@ LLVM lowers the type to whatever vector unit the processor has. Lanes support ``
 one-dimensional and contiguous, and are indexed by *group*: sixteen integers, or sixteen bits.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, models, register_model
+
+from qiskit_rsd.pauli.vectors import define_operators
 
 GROUP = 16
 GROUPS_PER_WORD = 64 // GROUP
@@ -175,17 +176,4 @@ minimum: Callable[..., Any] = intrinsic(_minimum)
 least: Callable[..., int] = intrinsic(_least)
 total: Callable[..., int] = intrinsic(_total)
 
-
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    @type_callable(symbol)
-    def infer(_: Any) -> Any:
-        return lambda left, right: _lanes if left == right == _lanes else None
-
-    @lower_builtin(symbol, _lanes, _lanes)
-    def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args)
-
-
-for _name in ("xor", "or_", "and_", "add", "sub", "mul"):
-    _define(getattr(operator, _name), _name)
-    _define(getattr(operator, f"i{_name.rstrip('_')}"), _name)
+define_operators(_lanes, ("xor", "or_", "and_", "add", "sub", "mul"))

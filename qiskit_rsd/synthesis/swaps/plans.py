@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_rsd.pauli.bits import Ints
 from qiskit_rsd.pauli.moves import X, Z, move_number
 from qiskit_rsd.runtime.runner import Monitor
-from qiskit_rsd.synthesis.networks.steps import NO_STEPS
+from qiskit_rsd.synthesis.networks.steps import depth_of
 from qiskit_rsd.synthesis.swaps.annealing import annealed
 from qiskit_rsd.synthesis.swaps.events import Schedule, count_events, schedule
 from qiskit_rsd.synthesis.swaps.graphs import (
@@ -60,12 +60,6 @@ class SwapJob(NamedTuple):
     """The ``(stages, sites)`` orders from which it starts."""
     hot: float
     steps: int
-
-
-def chain_plan(size: int) -> SwapPlan:
-    """Give plain Jordan-Wigner, with no moves, and neighbours that should be coupled."""
-    modes = np.arange(size)
-    return SwapPlan(modes, NO_STEPS, np.column_stack([modes[:-1], modes[1:]]))
 
 
 def regular_plans(kinds: Kinds, size: int, on_device: bool) -> list[SwapPlan]:
@@ -159,13 +153,6 @@ def _shortest(kinds: Kinds, ways: list[Ints]) -> tuple[Ints, Schedule]:
     return min(found, key=lambda each: cx(each[1]))
 
 
-def _depth(moves: Ints, size: int) -> int:
-    layers = [0] * size
-    for a, b, _ in moves.tolist():
-        layers[a] = layers[b] = max(layers[a], layers[b]) + 1
-    return max(layers)
-
-
 def _plan(kinds: Kinds, sectors: Ints, events: Schedule, on_device: bool) -> SwapPlan:
     """Make the same events on the chain of each sector."""
     (chains, sites), pairs = sectors.shape, pairs_of(kinds)
@@ -173,7 +160,7 @@ def _plan(kinds: Kinds, sectors: Ints, events: Schedule, on_device: bool) -> Swa
     saved = events.outermost(), events.backwards().outermost()
     events = events if saved[0] >= saved[1] else events.backwards()
     moves, qubits, letters = chain_moves(events.events, sites, on_device)
-    depth, shifts = _depth(moves, sites), sites * np.arange(chains)[:, None] * [1, 1, 0]
+    depth, shifts = depth_of(moves, sites), sites * np.arange(chains)[:, None] * [1, 1, 0]
     moves = (moves[:, None] + shifts).reshape(-1, 3)
 
     chain, place = np.divmod(np.argsort(sectors[:, events.last].ravel())[pairs], sites)

@@ -12,8 +12,8 @@ from qiskit_rsd.search import trees
 from qiskit_rsd.synthesis.swaps.graphs import DENSITY, IMAGINARY_HOP, REAL_HOP, pair_kinds
 from qiskit_rsd.synthesis.swaps.moves import gadget
 from qiskit_rsd.synthesis.swaps.plans import (
+    SwapPlan,
     best_plans,
-    chain_plan,
     plan_swaps,
     regular_plans,
     swap_jobs,
@@ -176,7 +176,7 @@ def test_annealing_shortens_a_network_that_is_not_regular():
 
 def test_the_best_plans_are_two_of_each_kind_without_repeats():
     ranks = [(1, 9, 1), (2, 5, 3), (1, 7, 4), (1, 7, 4), (1, 7, 2), (2, 5, 3)]
-    plans = [chain_plan(2)._replace(chains=k, cx=cx, depth=depth) for k, cx, depth in ranks]
+    plans = [SwapPlan(None, None, None, *rank) for rank in ranks]
     kept = [(plan.chains, plan.cx, plan.depth) for plan in best_plans(plans)]
     assert kept == [(2, 5, 3), (1, 7, 2), (1, 7, 4)]
 
