@@ -216,7 +216,9 @@ class RSDMapper(FermionicMapper):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "RSDMapper":
         """Read a saved mapping, without searching again."""
-        return cls(load_mapping(path))
+        mapper = object.__new__(cls)  # A subclass's constructor may take other arguments.
+        RSDMapper.__init__(mapper, load_mapping(path))
+        return mapper
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(self.__dict__)

@@ -164,3 +164,14 @@ def test_a_pickle_of_a_later_release_is_refused(monkeypatch):
     state["_saved"]["version"] = 99
     with pytest.raises(ValueError, match="upgrade qiskit-rsd"):
         mapper.__setstate__(state)
+
+
+def test_a_subclass_with_its_own_constructor_loads(tmp_path):
+    class ChainMapper(RSDMapper):
+        def __init__(self, sites, hopping):
+            super().__init__(models.chain(sites) * hopping, effort=0.01)
+
+    mapper = ChainMapper(4, 0.5)
+    mapper.save(tmp_path / "mapping.json")
+    loaded = ChainMapper.load(tmp_path / "mapping.json")
+    assert (type(loaded), loaded.clifford) == (ChainMapper, mapper.clifford)
